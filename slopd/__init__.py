@@ -1,0 +1,1 @@
+"""slopd turns labelled GitHub issues into safely merged pull requests."""
