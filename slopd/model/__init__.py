@@ -1,0 +1,1 @@
+"""Frozen domain values. Nothing here does I/O."""

@@ -1,0 +1,98 @@
+"""What an agent is asked, and the one report that every agent's output is reduced to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any
+
+
+class Role(StrEnum):
+    IMPLEMENT = "implement"
+    FIX_VERIFY = "fix_verify"
+    FIX_CI = "fix_ci"
+    RESOLVE_CONFLICT = "resolve_conflict"
+    REVIEW = "review"
+    ADDRESS = "address"
+    ANSWER = "answer"
+    SUMMARIZE = "summarize"
+    ROUTINE = "routine"
+    # The repository's own commands, not agents.
+    SETUP = "setup"
+    VERIFY = "verify"
+    BASELINE = "baseline"  # `verify` on the untouched base
+
+    @property
+    def is_agent(self) -> bool:
+        return self not in (Role.SETUP, Role.VERIFY, Role.BASELINE)
+
+    @property
+    def writes(self) -> bool:
+        """Whether what the run leaves in the worktree becomes part of the change."""
+        return self in (Role.IMPLEMENT, Role.FIX_VERIFY, Role.FIX_CI, Role.RESOLVE_CONFLICT, Role.ADDRESS)
+
+
+class Outcome(StrEnum):
+    DONE = "done"
+    BLOCKED = "blocked"
+    QUESTION = "question"
+    SPLIT = "split"
+    CONTINUE = "continue"
+    APPROVE = "approve"
+    CHANGES = "changes"
+
+
+class Trouble(StrEnum):
+    """Why an agent stopped, when the cause is not the work itself."""
+
+    LOGIN = "login"  # also: no credit left
+    USAGE_LIMIT = "usage_limit"
+    OUTAGE = "outage"
+    BUDGET = "budget"  # the dollars that slopd allowed this run
+    LOST_SESSION = "lost_session"
+
+
+@dataclass(frozen=True)
+class IssueDraft:
+    title: str
+    body: str = ""
+
+
+@dataclass(frozen=True)
+class Report:
+    outcome: Outcome | None = None  # None: the agent is still running, or did not finish properly
+    summary: str = ""  # also a question, a review's findings, or the error it ended with
+    title: str = ""  # a pull request title, if it proposed one
+    session: str | None = None
+    cost_usd: float | None = None  # this run alone; None is unknown, not free
+    lessons: tuple[str, ...] = ()
+    issues: tuple[IssueDraft, ...] = ()
+    output: Mapping[str, Any] = field(default_factory=dict)
+    trouble: Trouble | None = None
+    resets_at: datetime | None = None  # when the provider said that the trouble ends
+    meter: Mapping[str, float] = field(default_factory=dict)  # the session's running totals, for a resume
+
+
+@dataclass(frozen=True)
+class Price:
+    """Dollars per million tokens."""
+
+    input: float
+    output: float
+    cached_input: float | None = None
+
+
+@dataclass(frozen=True)
+class AgentCall:
+    kind: str
+    command: tuple[str, ...]
+    role: Role
+    prompt: str
+    repo: str
+    issue: int | None = None
+    model: str | None = None
+    session: str | None = None  # resume this one
+    meter: Mapping[str, float] = field(default_factory=dict)  # from the report of the run being resumed
+    budget_usd: float | None = None
+    price: Price | None = None  # for agents that report tokens only
+    sandboxed: bool = False  # inside slopd's sandbox, where an agent's own cannot always nest
