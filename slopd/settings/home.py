@@ -1,0 +1,66 @@
+"""Where slopd keeps its state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from slopd.settings.errors import SettingsError
+
+
+@dataclass(frozen=True)
+class Home:
+    path: Path
+
+    @classmethod
+    def find(cls, environ: Mapping[str, str]) -> Self:
+        path = Path(environ.get("SLOPD_HOME", "").strip() or "~/.slopd")
+        if path.parts[:1] == ("~",) and environ.get("HOME"):
+            path = Path(environ["HOME"], *path.parts[1:])
+        try:
+            return cls(path.expanduser().absolute())
+        except RuntimeError:
+            raise SettingsError(f"Cannot expand {path}. Set SLOPD_HOME to a full path.") from None
+
+    def create(self) -> None:
+        """Make the folder, or an existing one, private: it holds secrets and private code."""
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.path.chmod(0o700)
+        except OSError as error:
+            raise SettingsError(
+                f"Cannot keep slopd's state in {self.path}: {error.strerror}. "
+                "Set SLOPD_HOME to a folder that you own."
+            ) from None
+
+    @property
+    def settings_file(self) -> Path:
+        return self.path / "slopd.toml"
+
+    @property
+    def env_file(self) -> Path:
+        return self.path / "slopd.env"
+
+    @property
+    def database(self) -> Path:
+        return self.path / "slopd.db"
+
+    @property
+    def backups(self) -> Path:
+        return self.path / "backups"
+
+    @property
+    def logs(self) -> Path:
+        return self.path / "logs"
+
+    @property
+    def clones(self) -> Path:
+        return self.path / "clones"
+
+    @property
+    def worktrees(self) -> Path:
+        return self.path / "worktrees"
+
+    @property
+    def lock_file(self) -> Path:
+        return self.path / "slopd.lock"

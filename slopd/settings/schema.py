@@ -1,0 +1,243 @@
+"""Every setting and its default. Nothing here reads a file or the environment."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from slopd.settings import values
+from slopd.settings.addresses import GITHUB_API, parse_api_url, parse_listen, parse_repo
+from slopd.settings.values import one_of
+
+AgentKind = Literal["claude", "codex", "acp", "command"]
+Sandbox = Literal["required", "off"]
+MergeMode = Literal["auto", "approved", "never"]
+MergeMethod = Literal["squash", "merge", "rebase"]
+BreachAction = Literal["report", "stop"]
+
+PROTECTED = (
+    ".github/",
+    "CODEOWNERS",
+    "CLAUDE.md",
+    "CLAUDE.local.md",
+    "AGENTS.md",
+    "AGENTS.override.md",
+    "GEMINI.md",
+    ".claude/",
+    ".codex/",
+    ".agents/",
+    ".gemini/",
+    ".cursor/",
+    ".cursorrules",
+    ".mcp.json",
+)
+PRIORITIES = (
+    "priority:critical",
+    "priority:urgent",
+    "p0",
+    "priority:high",
+    "p1",
+    "priority:medium",
+    "p2",
+    "*",
+    "priority:low",
+    "p3",
+)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+
+class GitHubSettings(Table):
+    api_url: Annotated[str, BeforeValidator(parse_api_url)] = GITHUB_API
+    write_pause: values.Duration = timedelta(seconds=1)
+    timeout: values.Period = timedelta(seconds=15)
+
+
+class AgentLayer(Table):
+    """What one table says about the agent. What it leaves unset comes from the layers below it."""
+
+    kind: Annotated[AgentKind | None, one_of(AgentKind, unset="auto")] = None
+    command: values.Command = ()
+    model: values.Text = None
+    env: values.Variables = ()
+    timeout: values.Period | None = None
+
+
+class RoleSettings(Table):
+    implement: AgentLayer = AgentLayer()
+    fix_verify: AgentLayer = AgentLayer()
+    fix_ci: AgentLayer = AgentLayer()
+    resolve_conflict: AgentLayer = AgentLayer()
+    review: AgentLayer = AgentLayer()
+    address: AgentLayer = AgentLayer()
+    answer: AgentLayer = AgentLayer()
+    summarize: AgentLayer = AgentLayer()
+    routine: AgentLayer = AgentLayer()
+
+
+AGENT_ROLES = tuple(RoleSettings.model_fields)
+
+
+class RepoAgentSettings(AgentLayer):
+    roles: RoleSettings = RoleSettings()
+
+
+class AgentSettings(RepoAgentSettings):
+    timeout: values.Period = timedelta(hours=1)
+    sandbox: Annotated[Sandbox, one_of(Sandbox)] = "required"
+
+
+@dataclass(frozen=True)
+class AgentChoice:
+    kind: AgentKind | None  # None: the first one installed
+    command: tuple[str, ...]  # empty: the kind's usual program
+    model: str | None
+    env: tuple[str, ...]
+    timeout: timedelta
+
+    def under(self, layer: AgentLayer) -> "AgentChoice":
+        same_kind = layer.kind in (None, self.kind)  # one vendor's program and model mean nothing to another
+        return AgentChoice(
+            kind=layer.kind or self.kind,
+            command=layer.command or (self.command if same_kind else ()),
+            model=layer.model or (self.model if same_kind else None),
+            env=tuple(dict.fromkeys(self.env + layer.env)),
+            timeout=layer.timeout or self.timeout,
+        )
+
+
+class RepoSettings(Table):
+    name: Annotated[str, BeforeValidator(lambda text: parse_repo(text).name)]
+    label: values.Label = "slop"
+    merge: Annotated[MergeMode, one_of(MergeMode)] = "auto"
+    setup: values.Text = None
+    verify: values.Text = None
+    review: values.Switch = True
+    address: values.Switch = True
+    routines: values.Folder = None
+    merge_method: Annotated[MergeMethod | None, one_of(MergeMethod, unset="auto")] = None
+    protected: values.Items = PROTECTED
+    priorities: values.Priorities = PRIORITIES
+    agent: RepoAgentSettings = RepoAgentSettings()
+
+    @property
+    def key(self) -> str:
+        """The name as GitHub compares it."""
+        return self.name.lower()
+
+
+class CiSettings(Table):
+    red_after: values.PositiveCount = 2
+    green_after: values.PositiveCount = 1
+
+
+class LimitSettings(Table):
+    runs: values.PositiveCount = 3
+    open_pulls: values.PositiveCount = 10
+    attempts: values.Count = 3
+    issue_usd: values.Dollars = 10.0
+    day_usd: values.Dollars = 50.0
+    memory: values.Size = 2 * 1024**3
+    on_memory_breach: Annotated[BreachAction, one_of(BreachAction)] = "report"
+
+
+class StuckSettings(Table):
+    claimed: values.Threshold = timedelta(minutes=5)
+    implementing: values.Threshold = None
+    verifying: values.Threshold = timedelta(minutes=30)
+    waiting_ci: values.Threshold = timedelta(hours=1)
+    fixing_ci: values.Threshold = timedelta(minutes=30)
+    resolving_conflict: values.Threshold = timedelta(minutes=30)
+    waiting_review: values.Threshold = timedelta(hours=1)
+    in_review: values.Threshold = timedelta(minutes=30)
+    waiting_address: values.Threshold = timedelta(hours=1)
+    in_address: values.Threshold = timedelta(minutes=30)
+    waiting_merge: values.Threshold = timedelta(hours=1)
+    merging: values.Threshold = timedelta(minutes=30)
+    waiting_answer: values.Threshold = timedelta(hours=24)
+    waiting_children: values.Threshold = None
+    renotify: values.Duration = timedelta(hours=24)
+
+    def after(self, status: str) -> timedelta | None:
+        """How long a worker may stay in a status before it is reported. None: for ever."""
+        return None if status == "renotify" else vars(self).get(status)
+
+
+class NotifySettings(Table):
+    urls: values.Targets = Field(default=(), repr=False)  # they hold tokens
+
+
+class WebSettings(Table):
+    listen: Annotated[str, BeforeValidator(parse_listen)] = "127.0.0.1:7567"
+
+    @property
+    def address(self) -> tuple[str, int] | None:
+        """Host and port, or None when the board is off."""
+        host, _, port = self.listen.rpartition(":")
+        return (host.strip("[]"), int(port)) if host else None
+
+
+class PriceSettings(Table):
+    """Dollars per million tokens."""
+
+    input: values.Dollars
+    output: values.Dollars
+    cached_input: values.Dollars | None = None
+
+
+def repo_entries(value: object) -> list[object]:
+    """The `repos` setting as a list of tables, whether it was written as one table, as names or as tables."""
+    if isinstance(value, str):
+        value = value.replace(",", " ").split()
+    entries = value if isinstance(value, list | tuple) else [value]
+    return [{"name": entry} if isinstance(entry, str) else entry for entry in entries if entry != {}]
+
+
+class Settings(Table):
+    cycle: values.Period = timedelta(seconds=30)
+    github: GitHubSettings = GitHubSettings()
+    repos: Annotated[tuple[RepoSettings, ...], BeforeValidator(repo_entries)] = ()
+    agent: AgentSettings = AgentSettings()
+    ci: CiSettings = CiSettings()
+    limits: LimitSettings = LimitSettings()
+    stuck: StuckSettings = StuckSettings()
+    notify: NotifySettings = NotifySettings()
+    web: WebSettings = WebSettings()
+    prices: dict[str, PriceSettings] = {}
+
+    def repo(self, name: str) -> RepoSettings | None:
+        return next((repo for repo in self.repos if repo.key == name.lower()), None)
+
+    def agent_for(self, repo: RepoSettings, role: str) -> AgentChoice:
+        layers: list[AgentLayer] = [self.agent, repo.agent]
+        if role in AGENT_ROLES:
+            layers += [getattr(self.agent.roles, role), getattr(repo.agent.roles, role)]
+        choice = AgentChoice(kind=None, command=(), model=None, env=(), timeout=self.agent.timeout)
+        for layer in layers:
+            choice = choice.under(layer)
+        return choice
+
+    @field_validator("repos")
+    @classmethod
+    def _each_repository_once(cls, repos: tuple[RepoSettings, ...]) -> tuple[RepoSettings, ...]:
+        keys = [repo.key for repo in repos]
+        for repo in repos:
+            if keys.count(repo.key) > 1:
+                raise ValueError(f"has more than one entry for {repo.name}. Keep one")
+        return repos
+
+    @model_validator(mode="after")
+    def _every_agent_has_a_program(self) -> Self:
+        for repo in self.repos or [RepoSettings(name="any/repository")]:
+            for role in AGENT_ROLES:
+                choice = self.agent_for(repo, role)
+                if choice.kind in ("acp", "command") and not choice.command:
+                    where = f"{role} in {repo.name}" if self.repos else role
+                    raise ValueError(
+                        f'agent.command is missing: kind "{choice.kind}" has no program for the role {where}. '
+                        'Add command = ["program", "argument"] to the table that sets this kind'
+                    )
+        return self

@@ -1,0 +1,223 @@
+"""The types of single settings, each read as people type it.
+
+A parser's ValueError finishes a sentence that starts with the key. It never quotes text, which might be a secret
+pasted in the wrong place.
+"""
+
+import re
+import shlex
+from datetime import timedelta
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, get_args
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+
+GITHUB_CREDENTIALS = ("GITHUB_TOKEN", "GH_TOKEN", "GITHUB_ENTERPRISE_TOKEN", "GH_ENTERPRISE_TOKEN")
+VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+
+_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
+_SPAN = rf"({_NUMBER})\s*([a-z]+)"
+_SECONDS = {
+    unit: seconds
+    for seconds, units in {
+        0.001: "ms msec msecs millisecond milliseconds",
+        1: "s sec secs second seconds",
+        60: "m min mins minute minutes",
+        3600: "h hr hrs hour hours",
+        86400: "d day days",
+        604800: "w week weeks",
+    }.items()
+    for unit in units.split()
+}
+_LONGEST = timedelta(days=3650)  # so that adding a duration to a date cannot overflow
+_BYTES = {"b": 1, "byte": 1, "bytes": 1} | {
+    prefix + suffix: base**power
+    for power, prefix in enumerate("kmgt", start=1)
+    for suffix, base in (("b", 1000), ("ib", 1024), ("i", 1024), ("", 1024))
+}
+
+
+class Typed(NamedTuple):
+    """The validation context of settings that a person typed, as opposed to ones built in code."""
+
+    folder: Path  # relative paths start here
+
+
+def _duration(value: object) -> timedelta:
+    if isinstance(value, timedelta):
+        return value
+    text = str(value).strip().lower()
+    if re.fullmatch(_NUMBER, text):
+        if float(text) == 0:
+            return timedelta(0)
+        raise ValueError(f'needs a unit. Write "{text}s", "{text}m" or "{text}h"')
+    text = re.sub(r"(?<=[a-z]),|\band\b", " ", text)
+    spans = re.findall(_SPAN, text)
+    if not spans or re.sub(_SPAN, "", text).strip() or any(unit not in _SECONDS for _, unit in spans):
+        raise ValueError('is not a duration. Write it like "200ms", "30s", "5m", "1h30m" or "2d"')
+    seconds = sum(float(number) * _SECONDS[unit] for number, unit in spans)
+    if seconds > _LONGEST.total_seconds():
+        raise ValueError(f'is too long. The most is "{_LONGEST.days}d"')
+    return timedelta(seconds=seconds)
+
+
+def _not_zero(value: timedelta) -> timedelta:
+    if value <= timedelta(0):
+        raise ValueError('must be longer than zero, such as "30s"')
+    return value
+
+
+def _threshold(value: object) -> timedelta | None:
+    return None if str(value).strip().lower() in ("", "off", "never", "none", "false") else _duration(value)
+
+
+def _size(value: object, info: ValidationInfo) -> int:
+    if isinstance(value, int) and not isinstance(info.context, Typed):
+        return value
+    text = str(value).strip().lower()
+    if re.fullmatch(_NUMBER, text):
+        if float(text) == 0:
+            return 0
+        raise ValueError(f'needs a unit. Write "{text}GiB", "{text}MiB" or "{text}B"')
+    match = re.fullmatch(rf"({_NUMBER})\s*([a-z]+)", text)
+    if not match or match[2] not in _BYTES or float(match[1]) * _BYTES[match[2]] >= 2**63:
+        raise ValueError('is not a size. Write it like "500MB", "1.5GB" or "2GiB"')
+    return round(float(match[1]) * _BYTES[match[2]])
+
+
+def _count(value: object) -> int:
+    match = re.fullmatch(r"([+-]?[0-9]{1,15})(?:\.0)?", str(value).strip())
+    if not match:
+        raise ValueError("must be a whole number, such as 3")
+    return int(match[1])
+
+
+def _dollars(value: object) -> float:
+    if isinstance(value, float) and 0 <= value < float("inf"):
+        return value
+    match = re.fullmatch(
+        rf"(?:us\$|\$|usd)?\s*({_NUMBER})\s*(?:\$|usd|dollars?)?", str(value).strip().lower()
+    )
+    if not match:
+        raise ValueError('is not an amount of dollars. Write it like 10, 2.5 or "$1000", without commas')
+    return float(match[1])
+
+
+def _switch(value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("must be true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def _text(value: object) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise ValueError("must be one piece of text, in quotes")
+    if value and "\0" in value:
+        raise ValueError("holds a NUL character. Remove it")
+    return (value or "").strip() or None
+
+
+def _label(value: object) -> str:
+    label = _text(value)
+    if not label or "," in label:  # GitHub's label filter reads a comma as "and"
+        raise ValueError('must be one label, without commas, such as "slop"')
+    return label
+
+
+def _folder(value: object, info: ValidationInfo) -> Path | None:
+    text = _text(str(value) if isinstance(value, Path) else value)
+    if text is None:
+        return None
+    try:
+        path = Path(text).expanduser()
+    except RuntimeError:
+        raise ValueError("starts with a ~ that is nobody's home. Write the full path") from None
+    return info.context.folder / path if isinstance(info.context, Typed) else path
+
+
+def _items(value: object, separator: str = r"[,\n]") -> tuple[str, ...]:
+    items = re.split(separator, value) if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
+        raise ValueError('must be a list of text, such as ["a", "b"]')
+    return tuple(dict.fromkeys(filter(None, map(_text, items))))
+
+
+def _priorities(value: object) -> tuple[str, ...]:
+    labels = _items(value)
+    return labels if "*" in labels else (*labels, "*")
+
+
+def _command(value: object) -> tuple[str, ...]:
+    try:
+        words = shlex.split(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError('has an open quote or escape. Close it, or write ["program", "argument"]') from None
+    if words is None:
+        return ()
+    if not isinstance(words, list | tuple) or not all(isinstance(w, str) and "\0" not in w for w in words):
+        raise ValueError('must be a list of text, such as ["program", "argument"]')
+    if words and not words[0].strip():
+        raise ValueError('must start with a program, such as ["program", "argument"]')
+    return tuple(words)
+
+
+def _variables(value: object) -> tuple[str, ...]:
+    names = tuple(name.removeprefix("$") for name in _items(value, r"[,\s]"))
+    for name in names:
+        if not VARIABLE_NAME.fullmatch(name):
+            raise ValueError('takes only names, such as ["NPM_TOKEN"]. Put NAME=value in slopd.env')
+        if name.upper() in GITHUB_CREDENTIALS:
+            raise ValueError(
+                f"may not name {name.upper()}: an agent with a GitHub credential could push and merge "
+                "past slopd's checks. Remove it; slopd pushes and comments for the agent"
+            )
+    return names
+
+
+def _targets(value: object) -> tuple[str, ...]:
+    # Apprise URLs may hold commas, so only one that comes before another target separates.
+    items = _items(value, r"(?i)[,\s]+(?=[a-z][\w+.-]*://|desktop\s*(?:,|$))")
+    targets = tuple("desktop" if item.lower() == "desktop" else item for item in items)
+    for position, target in enumerate(targets, start=1):
+        if target != "desktop" and not re.match(r"[\w+.-]+://", target):
+            raise ValueError(
+                f'takes "desktop" and Apprise URLs like "ntfy://topic"; item {position} is neither'
+            )
+    return targets
+
+
+def one_of(literal: Any, *, unset: str | None = None) -> BeforeValidator:
+    """Read a Literal in any letter case. `unset` is the word that stands for None, if None is allowed."""
+    choices = [*get_args(literal), *([unset] if unset else [])]
+
+    def parse(value: object) -> str | None:
+        word = "" if value is None else str(value).strip().lower()
+        if unset and word in ("", unset):
+            return None
+        if word in choices:
+            return word
+        listed = ", ".join(f'"{choice}"' for choice in choices[:-1]) + f' or "{choices[-1]}"'
+        nearest = get_close_matches(word, choices, n=1, cutoff=0.55)
+        raise ValueError(f"must be {listed}" + (f'. Did you mean "{nearest[0]}"?' if nearest else ""))
+
+    return BeforeValidator(parse)
+
+
+Duration = Annotated[timedelta, BeforeValidator(_duration)]
+Period = Annotated[Duration, AfterValidator(_not_zero)]
+Threshold = Annotated[timedelta | None, BeforeValidator(_threshold)]
+Size = Annotated[int, BeforeValidator(_size)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_count)]
+PositiveCount = Annotated[int, Field(ge=1), BeforeValidator(_count)]
+Dollars = Annotated[float, BeforeValidator(_dollars)]
+Switch = Annotated[bool, BeforeValidator(_switch)]
+Text = Annotated[str | None, BeforeValidator(_text)]
+Label = Annotated[str, BeforeValidator(_label)]
+Folder = Annotated[Path | None, BeforeValidator(_folder)]
+Items = Annotated[tuple[str, ...], BeforeValidator(lambda value: _items(value))]
+Priorities = Annotated[tuple[str, ...], BeforeValidator(_priorities)]
+Command = Annotated[tuple[str, ...], BeforeValidator(_command)]
+Variables = Annotated[tuple[str, ...], BeforeValidator(_variables)]
+Targets = Annotated[tuple[str, ...], BeforeValidator(_targets)]
