@@ -1,0 +1,1 @@
+"""One adapter per coding agent, and the prompts they are given."""

@@ -1,0 +1,45 @@
+"""Any program as the agent: the protocol is in docs/agents.md."""
+
+from typing import Any
+
+from slopd.agents.base import Adapter
+from slopd.agents.protocol import as_text
+from slopd.model.agent import Outcome
+from slopd.model.process import Launch
+
+FIELDS = frozenset(
+    [
+        "outcome",
+        "summary",
+        "title",
+        "session",
+        "cost_usd",
+        "lessons",
+        "issues",
+        "output",
+        "trouble",
+        "resets_at",
+    ]
+)
+
+
+class Command(Adapter):
+    def launch(self) -> Launch:
+        return self._launch(self.call.command)
+
+    def _on_event(self, event: dict[str, Any], line: str) -> str | None:
+        if FIELDS.isdisjoint(event):
+            return self._on_text(line)
+        self._take(event)
+        return as_text(event.get("summary")) or None
+
+    def _error(self, exit_code: int) -> str | None:
+        # Saying `blocked` and then `exit 1` is a natural way for a script to give up.
+        if self.report.trouble:
+            return self.report.summary or self._exited("The agent", exit_code)
+        if exit_code == 0 or (exit_code > 0 and self._claimed == Outcome.BLOCKED):
+            return None
+        return self._exited("The agent", exit_code)
+
+    def _fallback_summary(self) -> str:
+        return self._plain_output()

@@ -1,0 +1,25 @@
+"""Everything that a prompt is made from."""
+
+from dataclasses import dataclass
+
+from slopd.model.agent import Role
+
+
+@dataclass(frozen=True)
+class Brief:
+    role: Role
+    repo: str
+    base: str  # the branch's name
+    issue: int
+    title: str
+    body: str = ""
+    instructions: tuple[tuple[str, str], ...] = ()  # (path, text): CLAUDE.md and the like, from the base
+    verify: str | None = None
+    protected: tuple[str, ...] = ()  # path patterns
+    # By role: verify's output, CI log excerpts, the conflicted paths, the feedback to address, or, for a
+    # review, the earlier findings and the author's reply.
+    evidence: str = ""
+    diff: str = ""  # for a review; may have been cut
+    earlier: str = ""  # a summary of the work so far
+    resumed: bool = False  # the run continues one that was interrupted
+    context: tuple[tuple[str, str], ...] = ()  # (heading, text): further sections
