@@ -1,0 +1,1 @@
+"""Clones, worktrees and branches."""

@@ -1,0 +1,265 @@
+"""slopd's own bare clone of a repository. It is trusted: no run ever writes to it."""
+
+import posixpath
+import re
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar, cast
+
+from slopd.model.change import Change, Commit, Merged
+from slopd.workspace.command import Git, nul_separated, printable
+from slopd.workspace.errors import GitError, PushRejected, as_git_error
+from slopd.workspace.files import delete
+from slopd.workspace.patch import DIFF, Patch, read_patch
+from slopd.workspace.remote import Remote, call, failure, push_failure
+
+__all__ = ["SHA", "Clone", "MergedTree", "Remote"]
+
+SHA = re.compile(r"[0-9a-f]{40}")
+READ_LIMIT = 256 * 1024
+_ANSWERS_KEPT = 512
+_BAD_REF = re.compile(r"[\x00-\x20\x7f~^:?*\[\\]|\.\.|@\{|//|/\.|\.lock(/|$)|[/.]$")
+_FETCH = ("fetch", "--quiet", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules")
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class MergedTree:
+    """A merge's files, conflict markers included, and its unmerged index entries."""
+
+    tree: str
+    clean: bool
+    stages: tuple[str, ...]
+
+    @property
+    def conflicts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(stage.split("\t", 1)[1] for stage in self.stages))
+
+
+class Clone:
+    """Safe to share between threads. Answers about full SHAs are remembered and start no process."""
+
+    def __init__(self, path: Path, environ: Mapping[str, str]) -> None:
+        self.path = path.absolute()
+        self.identity = ("slopd", "slopd@localhost")
+        self._git = Git.isolated(self.path, environ)
+        self._answers: OrderedDict[tuple[object, ...], object] = OrderedDict()
+        self._state = threading.Lock()
+        self._fetching = threading.Lock()
+        self._keeping = threading.Lock()
+
+    @property
+    def git(self) -> Git:
+        """Git on this clone, which is made first if it is missing."""
+        with self._state, as_git_error("create the clone"):
+            if not all((self.path / part).exists() for part in ("HEAD", "config", "objects/pack", "refs")):
+                self._answers.clear()
+                self.path.mkdir(parents=True, exist_ok=True)
+                for lock in self.path.glob("*.lock"):
+                    lock.unlink()
+                self._git("init", "--quiet", "--bare", "--template=")
+        return self._git
+
+    def fetch(self, remote: Remote, branch: str) -> str | None:
+        """The branch's tip on the server, or None if it has no such branch."""
+        git, tracking = self.git, _ref("remotes/origin", branch)
+        with self._fetching:
+            self._make_way(tracking)
+            result = call(git, remote, _FETCH, f"+{_ref('heads', branch)}:{tracking}")
+            if result.status == 0:
+                return self._resolve(tracking)
+        if "couldn't find remote ref" in result.err:
+            return None
+        raise failure(f"fetch {branch}", result)
+
+    def fetch_commit(self, remote: Remote, sha: str) -> bool:
+        if not SHA.fullmatch(sha):
+            return False
+        if self.has(sha):
+            return True
+        result = call(self.git, remote, _FETCH, sha)
+        if result.status and not re.search("not our ref|unadvertised object|no such remote ref", result.err):
+            raise failure(f"fetch {sha[:7]}", result)
+        return self.has(sha)
+
+    def push(self, remote: Remote, sha: str, branch: str) -> None:
+        result = call(
+            self.git, remote, ("push", "--porcelain"), f"{self._resolve(sha)}:{_ref('heads', branch)}"
+        )
+        if result.status:
+            raise push_failure(branch, result)
+
+    def delete_branch(self, remote: Remote, branch: str, expected_sha: str) -> bool:
+        """Whether the branch is gone now. One that has moved from `expected_sha` is left alone."""
+        ref = _ref("heads", branch)
+        lease = f"--force-with-lease={ref}:{self._resolve(expected_sha)}"
+        result = call(self.git, remote, ("push", "--porcelain", lease), f":{ref}")
+        if result.status == 0:
+            return True
+        if not isinstance(error := push_failure(branch, result), PushRejected):
+            raise error
+        listing = call(self.git, remote, ("ls-remote",), ref)
+        if listing.status:
+            raise failure(f"look for {branch}", listing)
+        return ref not in listing.text.split()
+
+    def keep(self, name: str, sha: str) -> None:
+        git, ref = self.git, _ref("slopd", name)
+        with self._keeping, as_git_error(f"keep {name}"):
+            delete(self.path / f"{ref}.lock")  # only this thread writes it, so a killed git left that
+            git("update-ref", ref, self._resolve(sha))
+
+    def kept(self, name: str) -> str | None:
+        return self.git("rev-parse", "--verify", "--quiet", _ref("slopd", name), ok=(0, 1)).text or None
+
+    def has(self, sha: str) -> bool:
+        """Whether the commit is here with all that it needs: a killed fetch can leave part of it."""
+        try:
+            commit = f"{self._resolve(sha)}^{{commit}}"
+            self._remembered(self._ask, "rev-list", "--quiet", "--objects", commit, "--not", "--all")
+        except GitError:
+            return False
+        return True
+
+    def contains(self, head: str, ancestor: str) -> bool:
+        if self.has(head) and not self.has(ancestor):
+            return False
+        return self.merge_base(head, ancestor) == self._resolve(ancestor)
+
+    def merge_base(self, a: str, b: str) -> str | None:
+        return self._remembered(self._merge_base, self._resolve(a), self._resolve(b))
+
+    def history(self, sha: str, limit: int) -> tuple[Commit, ...]:
+        """First parents, newest first, starting with `sha`."""
+        options = (
+            "--first-parent",
+            f"--max-count={limit}",
+            "--no-commit-header",
+            "--format=%H%x00%P%x00%s%x00%an",
+        )
+        text = self._remembered(self._ask, "rev-list", *options, self._resolve(sha), "--")
+        rows = (line.split("\0") for line in text.split("\n") if line)
+        return tuple(Commit(sha, tuple(parents.split()), subject, by) for sha, parents, subject, by in rows)
+
+    def read(self, sha: str, path: str) -> str | None:
+        """A file's text, cut at READ_LIMIT bytes. Symlinks are followed while they stay in the tree."""
+        path = posixpath.normpath(path)
+        if path.split("/")[0] in ("", ".", "..") or "\0" in path:
+            return None
+        return self._remembered(self._read, self._resolve(sha), path)
+
+    def changed_paths(self, a: str, b: str) -> tuple[str, ...]:
+        return self._remembered(self._changed_paths, self._resolve(a), self._resolve(b))
+
+    def change(self, base: str, head: str) -> Change:
+        return self._patch(base, head).change
+
+    def conflict_markers(self, base: str, head: str) -> tuple[str, ...]:
+        return self._patch(base, head).marked
+
+    def diff(self, base: str, head: str, limit: int) -> str:
+        return self._remembered(self._diff, self._fork_point(base, head), self._resolve(head), limit)
+
+    def merge(self, head: str, other: str, message: str, base: str | None = None) -> Merged:
+        merged = self.merge_tree(head, other, base)
+        if not merged.clean:
+            return Merged(None, tuple(map(printable, merged.conflicts)))
+        return Merged(self.commit(merged.tree, (head, other), message), ())
+
+    def merge_tree(self, head: str, other: str, base: str | None = None) -> MergedTree:
+        return self._remembered(
+            self._merge_tree, self._resolve(head), self._resolve(other), base and self._resolve(base)
+        )
+
+    def tree(self, sha: str) -> str:
+        return self._remembered(self._ask, "rev-parse", "--verify", f"{self._resolve(sha)}^{{tree}}")
+
+    def commit(self, tree: str, parents: tuple[str, ...], message: str) -> str:
+        name, email = self.identity
+        git = self.git.with_setting("user.name", name).with_setting("user.email", email)
+        options = [word for parent in parents for word in ("-p", self._resolve(parent))]
+        text = message.replace("\0", "").strip() + "\n"
+        return git("commit-tree", *options, tree, stdin=text.encode(errors="replace")).text
+
+    def _remembered(self, question: Callable[..., _T], *args: object) -> _T:
+        """Failures are not remembered, so a commit that was missing is found once it is fetched."""
+        git, key = self.git, (question.__name__, *args)
+        with self._state:
+            if key in self._answers:
+                self._answers.move_to_end(key)
+                return cast(_T, self._answers[key])
+        answer = question(git, *args)
+        with self._state:
+            self._answers[key] = answer
+            if len(self._answers) > _ANSWERS_KEPT:
+                self._answers.popitem(last=False)
+        return answer
+
+    def _resolve(self, revision: str) -> str:
+        if SHA.fullmatch(revision):
+            return revision
+        return self.git("rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}").text
+
+    def _fork_point(self, base: str, head: str) -> str:
+        if fork := self.merge_base(base, head):
+            return fork
+        raise GitError(f"{head[:7]} and {base[:7]} have no history in common")
+
+    def _patch(self, base: str, head: str) -> Patch:
+        return self._remembered(read_patch, self._fork_point(base, head), self._resolve(head))
+
+    def _make_way(self, tracking: str) -> None:
+        """Clear a killed git's lock, and a dead branch `a` that would block `a/b`, or the reverse."""
+        path = self.path / tracking
+        with as_git_error("prepare a fetch"):
+            for parent in Path(tracking).parents:
+                if (self.path / parent).is_file():
+                    delete(self.path / parent)
+            delete(self.path / f"{tracking}.lock")
+            if path.is_dir():
+                delete(path)
+
+    @staticmethod
+    def _ask(git: Git, *args: str) -> str:
+        return git(*args).text
+
+    @staticmethod
+    def _merge_base(git: Git, a: str, b: str) -> str | None:
+        return git("merge-base", a, b, ok=(0, 1)).text or None
+
+    @staticmethod
+    def _changed_paths(git: Git, a: str, b: str) -> tuple[str, ...]:
+        return tuple(map(printable, git(*DIFF, "--name-only", "-z", a, b).fields))
+
+    @staticmethod
+    def _diff(git: Git, old: str, new: str, limit: int) -> str:
+        out = git(*DIFF, "--patch", old, new, limit=limit).out
+        note = f"\n[The diff is cut here, at {limit} bytes.]\n" if len(out) > limit else ""
+        return out[:limit].decode(errors="replace") + note
+
+    def _read(self, git: Git, sha: str, path: str) -> str | None:
+        name = nul_separated([f"{self.tree(sha)}:{path}"])
+        out = git("cat-file", "--batch", "-z", "--follow-symlinks", stdin=name, limit=READ_LIMIT + 100).out
+        header, _, content = out.partition(b"\n")
+        if blob := re.fullmatch(rb"[0-9a-f]{40} blob (\d+)", header):
+            return content[: min(int(blob[1]), READ_LIMIT)].decode(errors="replace")
+        return None
+
+    def _merge_tree(self, git: Git, head: str, other: str, base: str | None) -> MergedTree:
+        if base:  # git 2.38 has no --merge-base, so give both sides that one parent
+            head, other = (self.commit(self.tree(side), (base,), side) for side in (head, other))
+        result = git("merge-tree", "--write-tree", "--no-messages", "-z", head, other, ok=(0, 1))
+        if not result.fields:
+            raise GitError(f"git merge-tree failed: {result.complaint}")
+        tree, *stages = filter(None, result.fields)
+        return MergedTree(tree, result.status == 0, tuple(stages))
+
+
+def _ref(namespace: str, name: str) -> str:
+    ref = f"refs/{namespace}/{name}"
+    if _BAD_REF.search(ref):
+        raise GitError(f"{name!r} is not a valid name for a git branch")
+    return ref

@@ -1,0 +1,187 @@
+"""One git command, shut off from the user's configuration and the daemon's environment."""
+
+import io
+import os
+import selectors
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+from slopd.workspace.errors import GitError, as_git_error, require_git
+
+_PASSED_ON = frozenset(
+    {"PATH", "HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY"}
+    | {"SSL_CERT_FILE", "SSL_CERT_DIR", "CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "GIT_SSL_CAPATH"}
+)
+_ISOLATION = {
+    "HOME": os.devnull,  # curl would read ~/.netrc
+    "LC_ALL": "C",
+    "GIT_CONFIG_NOSYSTEM": "1",
+    "GIT_CONFIG_GLOBAL": os.devnull,
+    "GIT_ATTR_NOSYSTEM": "1",
+    "GIT_TERMINAL_PROMPT": "0",
+    "GIT_ALLOW_PROTOCOL": "http:https",
+    "GIT_NO_REPLACE_OBJECTS": "1",
+}
+_SETTINGS = {
+    "core.hooksPath": os.devnull,
+    "core.attributesFile": os.devnull,
+    "core.excludesFile": os.devnull,
+    "core.fsmonitor": "false",
+    "core.commitGraph": "false",
+    "core.multiPackIndex": "false",
+    "core.quotePath": "false",
+    "core.fsync": "objects,reference",
+    "pack.useBitmaps": "false",
+    "gc.auto": "0",
+    "maintenance.auto": "false",
+    "merge.directoryRenames": "false",  # its conflicts leave no marker for an agent to resolve
+    "http.followRedirects": "false",
+    # A stalled transfer ends by itself, even if the daemon was killed meanwhile.
+    "http.lowSpeedLimit": "1",
+    "http.lowSpeedTime": "60",
+}
+_STDERR_KEPT = 16_384
+
+
+@dataclass(frozen=True)
+class Result:
+    status: int
+    out: bytes
+    err: str
+
+    @property
+    def text(self) -> str:
+        return self.out.decode(errors="replace").strip()
+
+    @property
+    def fields(self) -> list[str]:
+        """The output of a `-z` command, with names as the file system has them."""
+        return [os.fsdecode(field) for field in self.out.split(b"\0")[:-1]]
+
+    @property
+    def complaint(self) -> str:
+        lines = (line.strip() for line in self.err.splitlines())
+        words = " ".join(line for line in lines if line and not line.startswith("hint:"))
+        return words[:600] or f"exit code {self.status}"
+
+
+@dataclass(frozen=True)
+class Git:
+    """Call it with a command's arguments. Names go on standard input; see `nul_separated`."""
+
+    cwd: Path
+    env: Mapping[str, str]
+    settings: Mapping[str, str]
+    timeout: float = 600
+
+    @classmethod
+    def isolated(cls, git_dir: Path, environ: Mapping[str, str]) -> "Git":
+        passed_on = {name: value for name, value in environ.items() if name.upper() in _PASSED_ON}
+        return cls(
+            git_dir, {"PATH": os.defpath, **passed_on, **_ISOLATION, "GIT_DIR": str(git_dir)}, _SETTINGS
+        )
+
+    def __repr__(self) -> str:
+        return f"Git({self.cwd})"  # the settings may hold the token
+
+    def with_env(self, **variables: str | Path) -> "Git":
+        return replace(self, env={**self.env, **{name: str(value) for name, value in variables.items()}})
+
+    def with_setting(self, key: str, value: str) -> "Git":
+        return replace(self, settings={**self.settings, key: value})
+
+    def __call__(
+        self,
+        *args: str,
+        stdin: bytes | IO[bytes] = b"",
+        stdout: IO[bytes] | None = None,
+        limit: int | None = None,
+        ok: tuple[int, ...] | None = (0,),
+    ) -> Result:
+        """Raise unless the exit code is in `ok` (None allows any). Past `limit` bytes, git is stopped."""
+        out = io.BytesIO()
+        with as_git_error(f"run git {args[0]}"), _as_file(stdin) as source:
+            handle = self._start(args, source)
+            process = handle.proc
+            try:
+                status, err = _finish(process, stdout or out, limit, self.timeout)
+            except (TimeoutError, subprocess.TimeoutExpired):
+                raise GitError(f"git {args[0]} did not finish in {self.timeout:g} s") from None
+            finally:
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+                process.stdout.close()
+                process.stderr.close()
+        result = Result(status, out.getvalue(), err.decode(errors="replace"))
+        if ok is not None and status not in ok:
+            raise GitError(f"git {args[0]} failed: {result.complaint}")
+        return result
+
+    def _start(self, args: tuple[str, ...], stdin: IO[bytes]) -> Any:
+        try:
+            import git  # here, because importing it fails when git is missing
+        except ImportError:
+            require_git()
+            raise
+        env = {**self.env, "GIT_CONFIG_COUNT": str(len(self.settings))}
+        for number, (key, value) in enumerate(self.settings.items()):
+            env |= {f"GIT_CONFIG_KEY_{number}": key, f"GIT_CONFIG_VALUE_{number}": value}
+        # GitPython can only add to the daemon's environment, so env(1) takes the rest away again.
+        unset = [f"-u{name}" for name in list(os.environ) if name and name not in env]
+        options: dict[str, Any] = {"istream": stdin, "env": env, "start_new_session": True}
+        try:
+            return git.Git(self.cwd).execute(
+                ["/usr/bin/env", *unset, "git", *args], as_process=True, **options
+            )
+        except git.GitCommandNotFound:
+            raise GitError(f"could not start git {args[0]} in {self.cwd}") from None
+
+
+def nul_separated(names: Iterable[str]) -> bytes:
+    return b"".join(os.fsencode(name) + b"\0" for name in names)
+
+
+def printable(path: str) -> str:
+    """A file name that can be stored and shown, even if it is not UTF-8."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def _as_file(data: bytes | IO[bytes]) -> IO[bytes]:
+    if not isinstance(data, bytes):
+        return data
+    if not data:
+        return open(os.devnull, "rb")
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    file.write(data)
+    file.seek(0)
+    return file
+
+
+def _finish(process: Any, out: IO[bytes], limit: int | None, timeout: float) -> tuple[int, bytes]:
+    deadline = time.monotonic() + timeout
+    err, written = b"", 0
+    with selectors.DefaultSelector() as pipes:
+        pipes.register(process.stdout, selectors.EVENT_READ)
+        pipes.register(process.stderr, selectors.EVENT_READ)
+        while pipes.get_map():
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimeoutError
+            for pipe, _ in pipes.select(left):
+                chunk = os.read(pipe.fd, 65_536)
+                if not chunk:
+                    pipes.unregister(pipe.fileobj)
+                elif pipe.fileobj is process.stderr:
+                    err = (err + chunk)[-_STDERR_KEPT:]
+                else:
+                    written += out.write(chunk)
+            if limit is not None and written > limit:
+                return 0, err
+    return process.wait(max(deadline - time.monotonic(), 1)), err

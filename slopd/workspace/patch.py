@@ -1,0 +1,56 @@
+"""Reading a diff: its identity, its size and any conflict markers that it adds."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from slopd.model.change import Change
+from slopd.workspace.command import Git, printable
+from slopd.workspace.errors import as_git_error
+
+DIFF = ("diff-tree", "-r", "--no-renames", "--no-ext-diff", "--no-textconv")
+# Not "=======", which also underlines headings.
+_ADDED_MARKER = re.compile(rb"\+(<{7}|>{7}|\|{7})( |\r?$)")
+
+
+@dataclass(frozen=True)
+class Patch:
+    change: Change
+    marked: tuple[str, ...]
+
+
+def read_patch(git: Git, old: str, new: str) -> Patch:
+    fields = git(*DIFF, "--name-status", "-z", old, new).fields
+    statuses = {printable(path): status for status, path in zip(fields[::2], fields[1::2], strict=True)}
+    with as_git_error("read a diff"), tempfile.TemporaryFile() as text:
+        git(*DIFF, "--patch", "--full-index", old, new, stdout=text)
+        text.seek(0)
+        return _parse(text, [printable(path) for path in fields[1::2]], statuses)
+
+
+def _parse(lines: Iterable[bytes], paths: list[str], statuses: dict[str, str]) -> Patch:
+    """Unlike `git patch-id`, the id keeps whitespace, which can change what code means."""
+    digest = hashlib.sha256()
+    marked: dict[str, None] = {}
+    header = blobs = b""
+    file, added, removed, in_hunk = -1, 0, 0, False
+    for line in lines:
+        if line.startswith(b"diff --git "):
+            file += line != header  # a file that changes type has its header twice
+            header, in_hunk = line, False
+        elif line.startswith(b"index "):
+            blobs, line = line, b""
+        elif line.startswith(b"Binary files "):
+            line = blobs
+        elif line.startswith(b"@@"):
+            line, in_hunk = b"@@\n", True
+        elif in_hunk:
+            added += line.startswith(b"+")
+            removed += line.startswith(b"-")
+            if _ADDED_MARKER.match(line):
+                marked[paths[file]] = None
+        digest.update(line)
+    deleted = tuple(path for path, status in statuses.items() if status == "D")
+    return Patch(Change(digest.hexdigest()[:40], tuple(paths), deleted, added, removed), tuple(marked))
