@@ -1,1 +1,1 @@
-"""Validated settings. Import from the modules themselves: this one stays empty so that commands start fast."""
+"""Validated settings. Import from the modules: this one stays empty so that commands start fast."""

@@ -8,11 +8,13 @@ GITHUB_API = "https://api.github.com"
 
 _GITHUB_HOSTS = ("github.com", "www.github.com", "api.github.com", "ssh.github.com")
 _NAME = r"(?P<owner>[\w-]+)/(?P<repo>[\w.-]+?)(?:\.git)?"
+_SCHEME = r"(?:[a-z+]+://|(?=[^/]*\.))"  # without one, only a dot tells a host from an owner
+_HOST = r"(?:[^/]*@)?(?P<host>[\w.-]+)"
 _PAGE = r"(?:[/?#].*)?"
 _REPO_SPELLINGS = (
     rf"{_NAME}/?",
-    rf"(?:[a-z+]+://)?(?:[^/]*@)?(?P<host>[\w.-]+)(?::\d*)?/(?:api/v3/)?(?:repos/)?{_NAME}{_PAGE}",
-    rf"(?:[^/]*@)?(?P<host>[\w.-]+):/?{_NAME}/?",
+    rf"{_SCHEME}{_HOST}(?::\d*)?/(?:api/v3/)?(?:repos/)?{_NAME}{_PAGE}",
+    rf"{_HOST}:/?{_NAME}/?",
 )
 _LISTEN = r"(?:http://)?(?:(?P<host>[a-z0-9.-]*|\[[0-9a-f:.]+\]):)?(?P<port>[0-9]{1,5})/?"
 

@@ -237,7 +237,7 @@ class Settings(Table):
                 if choice.kind in ("acp", "command") and not choice.command:
                     where = f"{role} in {repo.name}" if self.repos else role
                     raise ValueError(
-                        f'agent.command is missing: kind "{choice.kind}" has no program for the role {where}. '
+                        f'agent.command is missing: kind "{choice.kind}" has no program for {where}. '
                         'Add command = ["program", "argument"] to the table that sets this kind'
                     )
         return self

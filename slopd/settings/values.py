@@ -1,7 +1,7 @@
 """The types of single settings, each read as people type it.
 
-A parser's ValueError finishes a sentence that starts with the key. It never quotes text, which might be a secret
-pasted in the wrong place.
+A parser's ValueError finishes a sentence that starts with the key. It never quotes text, which might be a
+secret pasted in the wrong place.
 """
 
 import re
