@@ -1,0 +1,130 @@
+"""Reads the settings. A flag beats the environment, which beats the file, which beats the default."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from pydantic import ValidationError
+
+from slopd.settings.addresses import RepoAddress, api_url_of, parse_repo, site_of
+from slopd.settings.environment import overrides, variable_for
+from slopd.settings.errors import SettingsError
+from slopd.settings.explain import Location, explain
+from slopd.settings.home import Home
+from slopd.settings.schema import RepoSettings, Settings, repo_entries
+from slopd.settings.syntax import parse_env, parse_toml
+from slopd.settings.text import decode, read_bytes
+from slopd.settings.values import Typed
+
+_SECRET_NAME = re.compile("KEY|TOKEN|SECRET|PASSWORD", re.IGNORECASE)
+_SHORTEST_SECRET = 8
+
+
+@dataclass(frozen=True)
+class Loaded:
+    settings: Settings
+    environ: Mapping[str, str] = field(repr=False)  # slopd.env, under the real environment
+    secrets: frozenset[str] = field(repr=False)
+
+
+class Files(NamedTuple):
+    """The bytes of slopd.toml and slopd.env. A missing file is an empty one."""
+
+    settings: bytes
+    env: bytes
+
+    @classmethod
+    def read(cls, home: Home) -> Self:
+        return cls(read_bytes(home.settings_file) or b"", read_bytes(home.env_file) or b"")
+
+
+def load(home: Home, environ: Mapping[str, str], repos: Sequence[str] = ()) -> Loaded:
+    """`repos`, if given, are the only repositories to watch; each keeps its entry in the file."""
+    return interpret(Files.read(home), home, environ, repos)
+
+
+def interpret(files: Files, home: Home, environ: Mapping[str, str], repos: Sequence[str] = ()) -> Loaded:
+    written = parse_toml(decode(files.settings, home.settings_file), home.settings_file)
+    env_file = parse_env(decode(files.env, home.env_file), home.env_file)
+    variables = {**env_file, **environ}
+    overriding = overrides(variables)
+    chosen = repos or variables.get("SLOPD_REPOS", "").replace(",", " ").split()
+
+    settings = _validate(_merge(written, overriding), home, variables)
+    for spelling in [*_spellings(written), *chosen]:
+        _check_host(spelling, settings.github.api_url)
+    if chosen:
+        settings = _select(settings, chosen, home, variables)
+
+    passed = {name: variables[name] for name in _passed_through(settings) if name in variables}
+    overridden = {name: variables[name] for name in env_file}
+    urls = {url for url in settings.notify.urls if url != "desktop"}
+    return Loaded(settings, variables, secrets_in(env_file) | secrets_in(overridden | passed) | urls)
+
+
+def secrets_in(variables: Mapping[str, str]) -> frozenset[str]:
+    """The values that are long enough, and named like secrets."""
+    values = (value.strip() for name, value in variables.items() if _SECRET_NAME.search(name))
+    return frozenset(value for value in values if len(value) >= _SHORTEST_SECRET)
+
+
+def read_repo(spelling: str) -> RepoAddress:
+    """A repository as someone named it on the command line."""
+    try:
+        return parse_repo(spelling)
+    except ValueError as error:
+        harmless = re.fullmatch(r"[\w./ -]{0,30}", spelling)  # too short for a token, and no login
+        shown = f'"{spelling}"' if harmless else "The name given"
+        raise SettingsError(f"{shown} {error}.") from None
+
+
+def _check_host(spelling: str, api_url: str) -> None:
+    """Refuse a repository on another host: its owner/name would mean someone else's on this one."""
+    name, host = read_repo(spelling)
+    if host and host != site_of(api_url):
+        raise SettingsError(
+            f'{name} is on {host}, but github.api_url is "{api_url}". Set github.api_url to '
+            f'"{api_url_of(host)}", or write just "{name}" if it is the same server.'
+        )
+
+
+def _merge(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(below)
+    for key, value in above.items():
+        both_tables = isinstance(value, dict) and isinstance(below.get(key), dict)
+        merged[key] = _merge(below[key], value) if both_tables else value
+    return merged
+
+
+def _validate(raw: Mapping[str, Any], home: Home, variables: Mapping[str, str]) -> Settings:
+    def origin(location: Location) -> str:
+        wanted = f"{variable_for(location)}__"
+        names = (name for name, value in variables.items() if value.strip() and name.startswith("SLOPD_"))
+        return next((n for n in names if f"{n.upper()}__".startswith(wanted)), str(home.settings_file))
+
+    try:
+        return Settings.model_validate(raw, context=Typed(home.path))
+    except ValidationError as invalid:
+        lines = [f"{origin(error['loc'])}: {explain(error)}" for error in invalid.errors()]
+    raise SettingsError("\n".join(lines))
+
+
+def _spellings(written: Mapping[str, Any]) -> list[str]:
+    return [entry["name"] for entry in repo_entries(written.get("repos", ())) if isinstance(entry, dict)]
+
+
+def _select(settings: Settings, chosen: Sequence[str], home: Home, variables: Mapping[str, str]) -> Settings:
+    repos: dict[str, RepoSettings] = {}
+    for spelling in chosen:
+        repo = RepoSettings(name=spelling)
+        repos.setdefault(repo.key, settings.repo(repo.name) or repo)
+    # A repository without an entry may leave the agent without a program, so the whole is checked again.
+    return _validate({**dict(settings), "repos": tuple(repos.values())}, home, variables)
+
+
+def _passed_through(settings: Settings) -> Iterator[str]:
+    for agent in (settings.agent, *(repo.agent for repo in settings.repos)):
+        yield from agent.env
+        for _, role in agent.roles:
+            yield from role.env
