@@ -15,6 +15,7 @@ _CURLY_QUOTES = "\u2018\u2019\u201c\u201d\u201e"
 _STRAIGHTEN = 'Replace the curly quotes with straight ones (").'
 _TOML_HINTS = (  # what tomllib said, what the line holds, and the fix
     ("overwrite|twice|immutable", "", "A key or table may appear only once; each repository is a [[repos]]."),
+    ("", "^```", "Remove the lines of backticks."),
     ("", f"[{_CURLY_QUOTES}]", _STRAIGHTEN),
     ("", "[\u00a0\u202f\u200b\u3000]", "The line holds a non-breaking or invisible space. Retype it."),
     ("", r'".*\\', "Put text with backslashes in single quotes."),

@@ -116,7 +116,12 @@ def _text(value: object) -> str | None:
         raise ValueError("must be one piece of text, in quotes")
     if value and "\0" in value:
         raise ValueError("holds a NUL character. Remove it")
-    return (value or "").strip() or None
+    return _plain_spaces(value or "").strip() or None
+
+
+def _plain_spaces(text: str) -> str:
+    """Text copied from a web page has no-break spaces, which match no label and split no command."""
+    return re.sub("[\u00a0\u202f]", " ", text)
 
 
 def _label(value: object) -> str:
@@ -151,7 +156,7 @@ def _priorities(value: object) -> tuple[str, ...]:
 
 def _command(value: object) -> tuple[str, ...]:
     try:
-        words = shlex.split(value) if isinstance(value, str) else value
+        words = shlex.split(_plain_spaces(value)) if isinstance(value, str) else value
     except ValueError:
         raise ValueError('has an open quote or escape. Close it, or write ["program", "argument"]') from None
     if words is None:

@@ -140,6 +140,7 @@ def test_secrets(loaded):
         ('agent.env = ["GH_TOKEN"]', "may not name GH_TOKEN: an agent with a GitHub credential"),
         ('agent.roles.review.env = ["GITHUB_ENTERPRISE_TOKEN"]', "may not name GITHUB_ENTERPRISE_TOKEN"),
         ("\ncycle = \u201c30s\u201d", "line 2: not valid TOML (Invalid value). Replace the curly quotes"),
+        ("```toml\n```", "Remove the lines of backticks"),
         ("cycle = 30s", "in quotes"),
         ('cycle\u00a0= "30s"', "non-breaking"),
         ("[ci]\n[ci]", "only once"),

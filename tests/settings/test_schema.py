@@ -30,6 +30,7 @@ HOUR = timedelta(hours=1)
         ("limits.on_memory_breach", " STOP", "stop"),
         ("agent.kind", "Codex", "codex"),
         ("agent.command", "run --name 'a b'", ("run", "--name", "a b")),
+        ("agent.command", "run\u00a0it", ("run", "it")),
         ("agent.env", "A_KEY, B", ("A_KEY", "B")),
         ("github.api_url", "https://api.github.com/", "https://api.github.com"),
         ("github.api_url", "https://GitHub.com", "https://api.github.com"),
@@ -79,6 +80,7 @@ def test_what_is_no_repository(spelling):
 def test_repository_values():
     repo = RepoSettings(name="o/n", verify="  ", merge="Never", review="no", priorities=["urgent"])
     assert (repo.verify, repo.merge, repo.review, repo.priorities) == (None, "never", False, ("urgent", "*"))
+    assert RepoSettings(name="o/n", label="to\u00a0do").label == "to do"
     assert Settings(repos=(repo,)).repo("O/N") == repo
     assert Settings(repos=(repo,)).repo("o/other") is None
 
