@@ -93,7 +93,7 @@ class Worktree:
     @as_git_error("record what setup left")
     def mark_set_up(self) -> None:
         """Keep the untracked files that are here now, and new directories whole, out of every commit."""
-        tracked, submodules = self._load_index(self._clone.tree(self._last_checkout().heads[0]))
+        tracked, submodules = self._paths(self._last_checkout().heads[0])
         found = survey(self._git, tracked, submodules, set())
         new = (found.files | found.directories | found.junk) - tracked - parents(tracked)
         ignored, untracked = (
@@ -165,21 +165,35 @@ class Worktree:
             delete(self._setup_note)
             return _Leftovers([], [])
 
-    def _load_index(self, tree: str) -> tuple[set[str], set[str]]:
-        """Make slopd's index match `tree`, touching no file. Gives all its paths, and its submodules."""
+    def _paths(self, tree: str) -> tuple[set[str], set[str]]:
+        """All of a tree's paths, and those of them that are submodules."""
+        rows = [row.split("\t", 1) for row in self._clone.git("ls-tree", "-r", "-z", tree).fields]
+        return {path for _, path in rows}, {path for entry, path in rows if entry.startswith("160000")}
+
+    def _indexed(self) -> set[str]:
+        return set(self._git("ls-files", "-z", ok=None).fields)
+
+    def _load_index(self, tree: str, surveyed: Set[str]) -> None:
+        """Make slopd's index match `tree`.
+
+        Git may read any file that it knew before, and its attributes, whenever it writes the index.
+        So it first forgets those that the survey did not find safe.
+        """
         delete(self.folder / "index.lock")
+        self._forget(self._indexed() - surveyed)
         if self._git("read-tree", "--reset", tree, ok=None).status:  # the old index only saves time
             delete(self._index)
             self._git("read-tree", tree)
-        rows = [row.split("\t", 1) for row in self._git("ls-files", "--stage", "-z").fields]
-        return {path for _, path in rows}, {path for entry, path in rows if entry.startswith("160000")}
+
+    def _forget(self, paths: Set[str]) -> None:
+        if paths:
+            self._git("update-index", "--force-remove", "-z", "--stdin", stdin=nul_separated(paths))
 
     def _reset_files(self, tree: str) -> None:
-        previous = set(self._clone.git.with_env(GIT_INDEX_FILE=self._index)("ls-files", "-z", ok=None).fields)
-        tracked, submodules = self._load_index(tree)
-        files, hidden = tracked - submodules, self._leftovers().paths
+        tracked, submodules = self._paths(tree)
+        files, previous, hidden = tracked - submodules, self._indexed(), self._leftovers().paths
+        self._load_index(tree, survey(self._git, tracked, submodules, hidden).files)
         # The rule files come first, since they decide what is ignored and how the others are written.
-        survey(self._git, tracked, submodules, hidden)
         self._write_files({path for path in files if posixpath.basename(path) in RULE_FILES})
         found = survey(self._git, tracked | previous, submodules, hidden)
         for path in (found.files - files) | found.junk:
@@ -195,17 +209,16 @@ class Worktree:
 
     def _snapshot(self, start: str, tip: str | None) -> str:
         """The files as they stand, as a tree. Submodules stay at the commits that `start` has."""
-        tracked, submodules = self._load_index(start)
+        tracked, submodules = self._paths(start)
         staged, left_out = self._run_git.staged()
         if tip and not staged:
-            staged = set(self._clone.git("ls-tree", "-r", "--name-only", "-z", tip).fields)
+            staged, _ = self._paths(tip)
         leftovers = self._leftovers()
         barred = set(leftovers.untracked)
         added = {path for path in staged - tracked if not is_within(path, barred)}
         found = survey(self._git, tracked | added, submodules, leftovers.paths)
-        gone = tracked - found.files - (submodules & found.directories) - left_out
-        if gone:
-            self._git("update-index", "--force-remove", "-z", "--stdin", stdin=nul_separated(gone))
+        self._load_index(start, found.files)
+        self._forget(tracked - found.files - (submodules & found.directories) - left_out)
         self._git(
             "update-index", "--add", "--replace", "-z", "--stdin", stdin=nul_separated(sorted(found.files))
         )
