@@ -1,0 +1,102 @@
+"""A run may leave anything in its worktree. `outside` stands for the rest of the machine."""
+
+import os
+import zlib
+
+import pytest
+
+TRAPS = """
+for hook in post-index-change post-checkout pre-commit reference-transaction; do
+    mkdir -p .git/hooks; cp $OUT/trap .git/hooks/$hook
+done
+for key in core.fsmonitor filter.x.clean filter.x.smudge diff.x.textconv uploadpack.packObjectsHook; do
+    git config $key $OUT/trap
+done
+echo '* filter=x diff=x' > .gitattributes
+"""
+NESTED = "git init -q nested; cd nested; echo text > file"
+
+MISBEHAVIOUR = {
+    "hooks and filters": TRAPS,
+    "hooks and filters in a nested repository": NESTED + TRAPS,
+    "a nested repository that would block": f"{NESTED}; rm .git/HEAD; mkfifo .git/HEAD",
+    "another work tree": "git config core.worktree $OUT",
+    "a .git file": "rm -rf .git; echo gitdir: $OUT/.git > .git",
+    "a .git symlink": "rm -rf .git; ln -s $OUT/.git .git",
+    "symlinks in .git": "cd .git; for n in objects refs index info; do rm -r $n; ln -s $OUT/.git/$n; done",
+    "alternates": "echo $OUT/.git/objects >> .git/objects/info/alternates; git reset --soft $SHA",
+    "a ref that climbs out": "echo ref: refs/../../../../outside/.git/refs/heads/main > .git/HEAD",
+    "FIFOs": "rm .gitignore numbers; mkfifo .gitignore numbers src/.gitattributes src/.gitignore pipe",
+    "a FIFO behind a symlink": "mv src src.log; ln -s src.log src; mkfifo src/.gitattributes",
+    "a tracked directory turned symlink": "rm -r src; ln -s $OUT src",
+    "a tracked file turned symlink": "rm numbers; ln -s $OUT/app numbers",
+    "symlinks as rule files": "rm .gitignore; ln -s $OUT/app .gitignore; ln -s $OUT/app .gitattributes",
+    "a symlink as home": "rmdir ../home; ln -s $OUT ../home",
+    "unwritable directories": "mkdir -p a/b; touch a/b/c; chmod 0 a/b a; chmod 500 src .git/refs .",
+}
+
+
+@pytest.fixture
+def outside(tmp_path, sh):
+    folder = tmp_path / "outside"
+    folder.mkdir()
+    (folder / "trap").write_text(f"#!/bin/sh\ntouch {folder}/sprung\n")
+    sh(folder, "chmod +x trap; echo private > app; git init -q --template= -b main; git add app")
+    sh(folder, "git -c user.name=maintainer -c user.email=maintainer@localhost commit -m Private")
+    return folder
+
+
+def state(folder):
+    return {path: (path.lstat().st_mode, path.lstat().st_ctime_ns) for path in folder.rglob("*")}
+
+
+def misbehave(worktree, script, sh):
+    # An index no newer than its files, as after a quick run, makes git read them again.
+    os.utime(worktree.folder / "index", (1, 1))
+    sh(worktree.path, script)
+
+
+@pytest.mark.parametrize("script", MISBEHAVIOUR.values(), ids=MISBEHAVIOUR)
+def test_slopds_git_stays_in_the_worktree(worktree, clone, base, outside, sh, script):
+    commit, blob = sh(outside, "git rev-parse HEAD HEAD:app").split()
+    script = f"OUT={outside}; SHA={commit}; echo work > work\n{script}"
+    misbehave(worktree, script, sh)
+    before = state(outside)
+    head = worktree.collect(base, "Work", str)
+    assert clone.read(head, "work") == "work\n"
+    assert clone.git("cat-file", "-e", blob, ok=None).status != 0
+    worktree.remove()
+    worktree.checkout(base, "topic", "main", base)
+    misbehave(worktree, script, sh)
+    worktree.checkout(base, "topic", "main", base)
+    assert sh(worktree.path, "git status -s; cat src/app") == "app"
+    assert state(outside) == before
+
+
+def test_a_submodule_is_left_as_it_is(worktree, clone, base, publish, sh):
+    head = publish(f"mkdir lib; git update-index --add --cacheinfo 160000,{base},lib")
+    worktree.checkout(head, "topic", "main", head)
+    sh(worktree.path / "lib", "git init -q; touch file; rm .git/HEAD; mkfifo .git/HEAD")
+    assert worktree.collect(head, "Work", str) == head
+    worktree.checkout(head, "topic", "main", head)
+    assert (worktree.path / "lib/file").exists()
+
+
+def test_a_forged_object_does_not_enter_the_clone(worktree, clone, base, sh):
+    blob = sh(worktree.path, "echo honest > file; git add file; git commit -qm Forged; git rev-parse :file")
+    forged = worktree.path / ".git/objects" / blob[:2] / blob[2:]
+    forged.unlink()
+    forged.write_bytes(zlib.compress(b"blob 7\0forged\n"))
+    assert clone.read(worktree.collect(base, "Work", str), "file") == "honest\n"
+    assert "mismatch" not in clone.git("fsck", ok=None).err
+
+
+def test_a_tree_deeper_than_any_path_can_be_removed(worktree):
+    deep = worktree.path / "deep"
+    deep.mkdir()
+    for _ in range(30):
+        (worktree.path / "outer").mkdir()
+        deep.rename(worktree.path / "outer" / ("d" * 200))
+        (worktree.path / "outer").rename(deep)
+    worktree.remove()
+    assert not worktree.folder.exists()
