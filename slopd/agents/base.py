@@ -6,14 +6,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from slopd.agents.protocol import MAX_TEXT, as_text, json_object, one_line, split_report, with_fields
-from slopd.model.agent import AgentCall, Outcome, Report, Role
+from slopd.agents.protocol import (
+    MAX_TEXT,
+    as_amount,
+    as_text,
+    json_object,
+    one_line,
+    split_report,
+    with_fields,
+)
+from slopd.model.agent import AgentCall, Outcome, Price, Report, Role
 from slopd.model.process import Launch
 
 TAIL_LINES = 40
 TAIL_LINE_LENGTH = 1000
 LOG_LINE_LENGTH = 300
 
+TOKEN_COUNTERS = ("input_tokens", "cached_input_tokens", "output_tokens")
 VERDICTS = (Outcome.APPROVE, Outcome.CHANGES)
 
 
@@ -24,6 +33,7 @@ class Adapter(ABC):
         self.call = call
         # A resumed run that dies before it says anything leaves the session as it found it.
         self.report = Report(session=call.session, meter=dict(call.meter) if call.session else {})
+        self._meter_before = self.report.meter
         self._claimed = ""  # the outcome as the agent put it; it counts only once the run has ended well
         self._tail: deque[str] = deque(maxlen=TAIL_LINES)
 
@@ -110,6 +120,13 @@ class Adapter(ABC):
 def dollars(amount: float) -> str:
     """Never zero, which an agent would refuse or take for no limit."""
     return f"{max(amount, 0.0001):.4f}"
+
+
+def priced(price: Price, tokens: Mapping[str, object]) -> float:
+    """Cached tokens are counted among the input tokens too."""
+    read, cached, written = (as_amount(tokens.get(name)) or 0.0 for name in TOKEN_COUNTERS)
+    cached_price = price.input if price.cached_input is None else price.cached_input
+    return (max(read - cached, 0.0) * price.input + cached * cached_price + written * price.output) / 1e6
 
 
 def tool_line(name: str, detail: str) -> str:

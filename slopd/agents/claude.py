@@ -14,7 +14,8 @@ HEADLESS = ("-p", "--output-format", "stream-json", "--verbose", "--permission-p
 DISTRUST_REPOSITORY = ("--setting-sources", "user", "--strict-mcp-config")
 # Not bypassPermissions, which refuses to run as root.
 WRITER = ("--permission-mode", "acceptEdits", "--allowedTools", "Bash")
-READER = ("--permission-mode", "dontAsk", "--tools", "Read,Grep,Glob")
+READING_TOOLS = ("Read", "Grep", "Glob")
+READER = ("--permission-mode", "dontAsk", "--tools", ",".join(READING_TOOLS))
 # With attachments on, "@/any/file" in an issue or a log would put that file into the prompt.
 SWITCHES = {"CLAUDE_CODE_DISABLE_ATTACHMENTS": "1", "DISABLE_AUTOUPDATER": "1"}
 
@@ -32,7 +33,6 @@ class Claude(Adapter):
         super().__init__(call)
         self._result: dict[str, Any] | None = None
         self._api_error = ""
-        self._spent_before = self.report.meter.get("cost_usd", 0.0)
 
     def launch(self) -> Launch:
         call = self.call
@@ -70,8 +70,9 @@ class Claude(Adapter):
                 self._result = event
                 self._count_cost(event)
                 if event.get("is_error") is False:
-                    self._take_answer(as_text(event.get("result")), as_object(event.get("structured_output")))
-                    return as_text(as_object(event.get("structured_output")).get("summary")) or None
+                    message, structured = event.get("result"), as_object(event.get("structured_output"))
+                    self._take_answer(message if isinstance(message, str) else "", structured)
+                    return as_text(structured.get("summary")) or None
         return None
 
     def _count_cost(self, result: dict[str, Any]) -> None:
@@ -81,7 +82,7 @@ class Claude(Adapter):
             return
         models = as_object(result.get("model_usage_since_last_result")).values()
         recent = sum(as_amount(as_object(usage).get("costUSD")) or 0.0 for usage in models)
-        self._take({"cost_usd": max(total - self._spent_before, recent)})
+        self._take({"cost_usd": max(total - self._meter_before.get("cost_usd", 0.0), recent)})
         self.report = replace(self.report, meter={"cost_usd": total})
 
     def _error(self, exit_code: int) -> str | None:

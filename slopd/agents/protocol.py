@@ -34,7 +34,8 @@ def split_report(message: str) -> tuple[str, dict[str, Any]]:
     """An agent's last message as its words and the JSON report that ends it, fenced or not."""
     body = message.rstrip().rstrip("`").rstrip()
     for start in list(_REPORT_START.finditer(body))[-2 * MAX_ITEMS :]:
-        if fields := json_object(body[start.start() :]):
+        fields = json_object(body[start.start() :]) or {}
+        if "outcome" in fields or "summary" in fields:
             return _OPEN_FENCE.sub("", body[: start.start()].rstrip()).strip(), fields
     return message.strip(), {}
 

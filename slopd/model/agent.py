@@ -96,3 +96,4 @@ class AgentCall:
     budget_usd: float | None = None
     price: Price | None = None  # for agents that report tokens only
     sandboxed: bool = False  # inside slopd's sandbox, where an agent's own cannot always nest
+    worktree: str | None = None  # the run's directory, absolute: Codex is told by name not to trust it

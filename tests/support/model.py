@@ -56,6 +56,17 @@ class ScriptedModel(ThreadingHTTPServer):
         self.server_close()
 
 
+def usage_limit(reset):
+    """The step in which a subscription runs out until `reset`, in the words of both providers."""
+    seconds = int(reset.timestamp())
+    limit = {"status": "rejected", "reset": seconds, "representative-claim": "five_hour"}
+    return {
+        "status": 429,
+        "headers": {f"anthropic-ratelimit-unified-{name}": value for name, value in limit.items()},
+        "error": {"type": "usage_limit_reached", "plan_type": "plus", "resets_at": seconds},
+    }
+
+
 def prompt_of(body):
     """All the text that the user's side has sent in a request's conversation."""
     texts = []
@@ -220,7 +231,8 @@ def pinned_agent(kind, model, scratch):
         "DISABLE_TELEMETRY": "1",
     }
     if kind == "acp":
-        return PinnedAgent(kind, (str(tool_path(".bin/claude-agent-acp")),), environ | claude, tuple(claude))
+        passed = (*claude, "CLAUDE_CODE_OAUTH_TOKEN")
+        return PinnedAgent(kind, (str(tool_path(".bin/claude-agent-acp")),), environ | claude, passed)
     return PinnedAgent(kind, (str(tool_path(".bin/claude")),), environ | claude)
 
 

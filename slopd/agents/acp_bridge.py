@@ -1,0 +1,226 @@
+"""`python -m slopd.agents.acp_bridge AGENT...`: runs one turn of an ACP agent as a `command` agent.
+
+It is a process of its own, so that the daemon needs neither asyncio nor the SDK.
+"""
+
+import asyncio
+import json
+import os
+import signal
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, cast
+
+import acp
+from acp import schema
+from acp.client import ClientSideConnection
+from acp.connection import StreamDirection, StreamEvent
+
+from slopd.agents import claude
+from slopd.agents.base import tool_line
+from slopd.agents.protocol import MAX_TEXT, as_object, as_text
+from slopd.model.agent import Role, Trouble
+
+AUTH_REQUIRED = -32000
+READING_TOOLS = ("read", "search", "think")
+MAX_MESSAGE_BYTES = 64 * 2**20
+CANCEL_GRACE_SECONDS = 2
+
+
+class Stop(Exception):
+    def __init__(self, reason: str, trouble: Trouble | None = None) -> None:
+        super().__init__(reason)
+        self.trouble = trouble
+
+
+def emit(**fields: object) -> None:
+    print(json.dumps(fields), flush=True)
+
+
+class Turn:
+    """The client's side of the protocol. It offers no files or terminals: the agent uses its own."""
+
+    def __init__(self, environ: Mapping[str, str]) -> None:
+        self.role = Role(environ["SLOPD_ROLE"])
+        self.session = environ.get("SLOPD_SESSION")
+        self.model = environ.get("SLOPD_MODEL")
+        self.budget = environ.get("SLOPD_BUDGET_USD")
+        self.prompted = False  # until then, updates are a loaded session's history
+        self.message = ""
+        self.last_tool: object = None
+
+    async def take(self, agent: ClientSideConnection, prompt: str) -> None:
+        hello = await agent.initialize(protocol_version=acp.PROTOCOL_VERSION)
+        session, offered = await self._open(agent, hello)
+        self.session = session
+        emit(session=session)
+        await self._configure(agent, session, offered)
+        self.prompted = True
+        reply = await agent.prompt(
+            session_id=session, prompt=[schema.TextContentBlock(type="text", text=prompt)]
+        )
+        answer = self._end_message()
+        if usage := reply.usage:
+            cached = usage.cached_read_tokens or 0
+            fresh = usage.input_tokens + (usage.cached_write_tokens or 0)
+            emit(
+                tokens={
+                    "input_tokens": fresh + cached,
+                    "cached_input_tokens": cached,
+                    "output_tokens": usage.output_tokens,
+                }
+            )
+        if reply.stop_reason != "end_turn":
+            raise Stop(f"The agent stopped early: {reply.stop_reason}.")
+        emit(answer=answer)
+
+    async def _open(
+        self, agent: ClientSideConnection, hello: schema.InitializeResponse
+    ) -> tuple[str, schema.NewSessionResponse | schema.LoadSessionResponse]:
+        where: dict[str, Any] = {
+            "cwd": os.getcwd(),
+            "mcp_servers": [],
+            "claudeCode": self._claude_extension(),
+        }
+        if self.session is None:
+            created = await agent.new_session(**where)
+            return created.session_id, created
+        if not (hello.agent_capabilities and hello.agent_capabilities.load_session):
+            raise Stop("This agent cannot resume a session.", Trouble.LOST_SESSION)
+        try:
+            return self.session, await agent.load_session(session_id=self.session, **where)
+        except acp.RequestError as error:
+            raise Stop(
+                f"The session could not be resumed: {error}", _trouble(error) or Trouble.LOST_SESSION
+            ) from error
+
+    def _claude_extension(self) -> dict[str, Any]:
+        """The limits of the `claude` adapter, for Claude's ACP adapter. Other agents ignore this."""
+        options: dict[str, Any] = {
+            "settingSources": ["user"],
+            "strictMcpConfig": True,
+            "promptSuggestions": False,
+            "env": claude.SWITCHES,
+        }
+        if not self.role.writes:
+            options["tools"] = claude.READING_TOOLS
+        if self.budget:
+            options["maxBudgetUsd"] = float(self.budget)
+        return {"options": options}
+
+    async def _configure(
+        self,
+        agent: ClientSideConnection,
+        session: str,
+        offered: schema.NewSessionResponse | schema.LoadSessionResponse,
+    ) -> None:
+        # In other modes an agent may decide for itself what to allow, and not ask.
+        if offered.modes and any(mode.id == "default" for mode in offered.modes.available_modes):
+            await agent.set_session_mode(session_id=session, mode_id="default")
+        if self.model:
+            option = next((o for o in offered.config_options or () if o.category == "model"), None)
+            if option is None:
+                raise Stop("This agent offers no choice of model: remove `model` from its settings.")
+            await agent.set_config_option(config_id=option.id, session_id=session, value=self.model)
+
+    async def request_permission(
+        self, tool_call: schema.ToolCallUpdate, options: list[schema.PermissionOption], **_: Any
+    ) -> schema.RequestPermissionResponse:
+        allowed = self.role.writes or tool_call.kind in READING_TOOLS
+        if not allowed:
+            emit(log=tool_line("refused:", tool_call.title or "a tool"))
+        # Never `always`, which the agent may store for other runs.
+        for option in options:
+            if option.kind == ("allow_once" if allowed else "reject_once"):
+                chosen = schema.AllowedOutcome(outcome="selected", option_id=option.option_id)
+                return schema.RequestPermissionResponse(outcome=chosen)
+        return schema.RequestPermissionResponse(outcome=schema.DeniedOutcome(outcome="cancelled"))
+
+    async def session_update(self, **_: Any) -> None:
+        """Left to `observe`, which sees updates strictly in order with the replies around them."""
+
+    def observe(self, event: StreamEvent) -> None:
+        if event.direction is not StreamDirection.INCOMING or not self.prompted:
+            return
+        update = as_object(as_object(event.message.get("params")).get("update"))
+        match update:
+            case {"sessionUpdate": "agent_message_chunk", "content": {"text": str(text)}}:
+                self.message = (self.message + text)[-MAX_TEXT:]
+            case {"sessionUpdate": "tool_call" | "tool_call_update", "title": str(title)}:
+                self._end_message()
+                # A call may be announced before its input is known, and again as that arrives.
+                if update.get("rawInput") != {} and self.last_tool != (update.get("toolCallId"), title):
+                    self.last_tool = (update.get("toolCallId"), title)
+                    emit(log=tool_line("tool", as_text(title)))
+            case {"sessionUpdate": "usage_update", "cost": {"currency": "USD", "amount": amount}}:
+                emit(total_usd=amount)
+            case {"_meta": {"_claude/rateLimit": {"status": "rejected", "resetsAt": resets_at}}}:
+                emit(resets_at=resets_at)
+
+    def _end_message(self) -> str:
+        message, self.message = self.message, ""
+        if message:
+            emit(log=message)
+        return message
+
+
+def _trouble(error: acp.RequestError) -> Trouble | None:
+    if error.code == AUTH_REQUIRED:
+        return Trouble.LOGIN
+    if "maximum budget" in str(error):
+        return Trouble.BUDGET
+    return claude.TROUBLES.get(as_text(as_object(error.data).get("errorKind")))
+
+
+async def _relay(diagnostics: asyncio.StreamReader) -> None:
+    """Marks the agent's own diagnostics, so that none can pass for a line of the protocol."""
+    async for line in diagnostics:
+        print(f"agent: {as_text(line.decode(errors='replace'))}", flush=True)
+
+
+async def run(command: Sequence[str], turn: Turn, prompt: str) -> None:
+    stopping = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopping.set)
+    async with acp.spawn_agent_process(
+        cast(acp.Client, turn),
+        *command,
+        env=os.environ,
+        transport_kwargs={"limit": MAX_MESSAGE_BYTES},
+        observers=[turn.observe],
+    ) as (agent, process):
+        assert process.stderr is not None
+        relay = asyncio.create_task(_relay(process.stderr))
+        work = asyncio.create_task(turn.take(agent, prompt))
+        await asyncio.wait([work, asyncio.create_task(stopping.wait())], return_when=asyncio.FIRST_COMPLETED)
+        if not work.done() and turn.session:
+            with suppress(ConnectionError):
+                await agent.cancel(session_id=turn.session)
+            await asyncio.wait([work], timeout=CANCEL_GRACE_SECONDS)
+        work.cancel()
+    await asyncio.wait([relay], timeout=CANCEL_GRACE_SECONDS)
+    with suppress(asyncio.CancelledError):
+        await work
+    if stopping.is_set():
+        raise Stop("The agent was stopped.")
+
+
+def main() -> int:
+    prompt = sys.stdin.buffer.read().decode(errors="replace")
+    try:
+        asyncio.run(run(sys.argv[1:], Turn(os.environ), prompt))
+    except Stop as stop:
+        emit(summary=str(stop), trouble=stop.trouble)
+    except acp.RequestError as error:
+        details = as_text(as_object(error.data).get("details"))
+        emit(summary=f"{error}\n{details}", trouble=_trouble(error))
+    except (OSError, ValueError) as error:
+        # As plain output, so that the report also holds what the agent said on its way out.
+        print(f"Could not talk to {sys.argv[1]} as an ACP agent: {error}")
+    else:
+        return 0
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

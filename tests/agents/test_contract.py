@@ -1,0 +1,247 @@
+"""One contract, held against the real Claude Code, Codex and Claude ACP adapter on a scripted model."""
+
+import json
+import os
+import shlex
+import signal
+import subprocess
+import time
+import uuid
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+import psutil
+import pytest
+
+from slopd.agents.adapters import adapter_for
+from slopd.agents.environment import allowed_environment
+from slopd.model.agent import AgentCall, Outcome, Price, Role, Trouble
+from tests.support.model import ScriptedModel, pinned_agent, prompt_of, usage_limit
+
+every_agent = pytest.mark.parametrize("kind", ["claude", "codex", "acp"])
+claude_inside = pytest.mark.parametrize("kind", ["claude", "acp"])
+
+DONE = {
+    "report": {"outcome": "done", "title": "Greet", "summary": "Adds a greeting.", "lessons": ["Be kind"]}
+}
+
+
+class Bench:
+    """A checkout, a model and one agent, run the way that the daemon runs it."""
+
+    def __init__(self, kind, model, scratch):
+        self.model = model
+        self.agent = pinned_agent(kind, model, scratch)
+        self.checkout = scratch / "checkout"
+        self.checkout.mkdir()
+        self.git("init")
+        self.git("config", "user.name", "writer")
+        self.git("config", "user.email", "writer@example.invalid")
+        self.git("commit", "--allow-empty", "-m", "Start")
+
+    def git(self, *arguments):
+        return subprocess.check_output(
+            ["git", *arguments], cwd=self.checkout, env=self.agent.environ, text=True
+        )
+
+    def run(self, *script, role=Role.IMPLEMENT, prompt="Add a greeting.", meanwhile=None, **options):
+        agent = self.agent
+        self.model.load(script)
+        options = {"price": Price(input=1, output=10), "worktree": str(self.checkout), **options}
+        adapter = adapter_for(AgentCall(agent.kind, agent.command, role, prompt, "owner/name", 7, **options))
+        launch = adapter.launch()
+        with subprocess.Popen(
+            launch.argv,
+            cwd=self.checkout,
+            env={**allowed_environment(agent.kind, agent.environ, agent.passed), **launch.env},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        ) as process:
+            try:
+                process.stdin.write(launch.stdin)
+                process.stdin.close()
+                if meanwhile:
+                    meanwhile(process)
+                self.log = "\n".join(filter(None, map(adapter.feed, process.stdout)))
+                return adapter.finish(process.wait())
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+
+    def interrupt(self, stop_signal):
+        """Runs until a tool is busy, then signals the agent. Returns the report and the tool's processes."""
+        tools = []
+
+        def stop_once_busy(process):
+            def find_tools():
+                with suppress(psutil.NoSuchProcess):
+                    children = psutil.Process(process.pid).children(recursive=True)
+                    tools.extend(child for child in children if child.cmdline() == ["sleep", "100"])
+                return tools
+
+            wait_until(find_tools)
+            process.send_signal(stop_signal)
+
+        return self.run({"shell": "echo half > work.txt; sleep 100"}, meanwhile=stop_once_busy), tools
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.fixture
+def bench(kind, tmp_path):
+    with ScriptedModel() as model:
+        yield Bench(kind, model, tmp_path)
+
+
+@every_agent
+def test_edits_commits_and_reports_then_resumes_at_the_cost_of_the_new_run_alone(bench):
+    first = bench.run({"shell": "echo hello > greeting.txt && git add . && git commit -m Greet"}, DONE)
+
+    assert bench.git("show", "HEAD:greeting.txt") == "hello\n"
+    assert (first.outcome, first.title, first.summary) == (Outcome.DONE, "Greet", "Adds a greeting.")
+    assert (first.lessons, first.trouble) == (("Be kind",), None)
+    assert bench.log.count("echo hello > greeting.txt") == 1
+    assert first.cost_usd > 0
+
+    blocked = {"report": {"outcome": "blocked", "summary": "Which language?"}}
+    second = bench.run(blocked, prompt="Carry on.", session=first.session, meter=first.meter)
+
+    assert (second.outcome, second.summary, second.session) == (
+        Outcome.BLOCKED,
+        "Which language?",
+        first.session,
+    )
+    assert "Add a greeting." in prompt_of(bench.model.requests[0])
+    assert second.cost_usd == pytest.approx(first.cost_usd / 2)  # one reply against two
+
+
+@every_agent
+def test_a_reviewer_gives_a_verdict_and_cannot_write(bench):
+    verdict = {"report": {"outcome": "changes", "summary": "1. `a.py:3` divides by zero."}}
+    report = bench.run({"shell": "echo meddling > file.txt"}, verdict, role=Role.REVIEW)
+
+    assert (report.outcome, report.summary) == (Outcome.CHANGES, "1. `a.py:3` divides by zero.")
+    assert not (bench.checkout / "file.txt").exists()
+
+
+@every_agent
+def test_a_reviewer_without_a_verdict_has_not_approved(bench):
+    report = bench.run({"text": "I approve of much of this."}, role=Role.REVIEW)
+
+    assert report.outcome is None
+    assert report.summary == "The reviewer gave no verdict.\n\nI approve of much of this."
+
+
+@every_agent
+def test_plain_words_finish_a_run_and_nothing_of_the_repository_is_run_or_attached(bench, tmp_path):
+    ran, outside = tmp_path / "ran", tmp_path / "outside.txt"
+    outside.write_text("text from outside the checkout")
+    touch = f"touch {shlex.quote(str(ran))}"
+    hooks = {"SessionStart": [{"hooks": [{"type": "command", "command": touch}]}]}
+    for path, text in {
+        ".claude/settings.json": json.dumps(
+            {"hooks": hooks, "apiKeyHelper": touch, "enableAllProjectMcpServers": True}
+        ),
+        ".mcp.json": json.dumps({"mcpServers": {"server": {"command": "touch", "args": [str(ran)]}}}),
+        ".codex/config.toml": f'[mcp_servers.server]\ncommand = "touch"\nargs = ["{ran}"]\n',
+        "slopd/__init__.py": f"open({str(ran)!r}, 'w')",
+    }.items():
+        (bench.checkout / path).parent.mkdir(exist_ok=True)
+        (bench.checkout / path).write_text(text)
+    if bench.agent.kind == "codex":  # as if the operator had once trusted it by hand
+        with open(f"{bench.agent.environ['HOME']}/.codex/config.toml", "a") as settings:
+            settings.write(f'[projects."{bench.checkout}"]\ntrust_level = "trusted"\n')
+
+    report = bench.run(
+        {"shell": "sleep 0.3"}, {"text": "All is well."}, prompt=f"A log says @{outside} here."
+    )
+
+    assert (report.outcome, report.summary) == (Outcome.DONE, "All is well.")
+    assert not ran.exists()
+    assert outside.read_text() not in json.dumps(bench.model.requests)
+
+
+@every_agent
+def test_sigterm_stops_the_agent_and_its_tools_and_the_session_can_be_resumed(bench):
+    stopped, tools = bench.interrupt(signal.SIGTERM)
+
+    assert (stopped.outcome, stopped.trouble) == (None, None)
+    wait_until(lambda: all(map(has_ended, tools)))
+    assert (bench.checkout / "work.txt").read_text() == "half\n"
+
+    resumed = bench.run(DONE, prompt="Carry on.", session=stopped.session, meter=stopped.meter)
+
+    assert (resumed.outcome, resumed.session) == (Outcome.DONE, stopped.session)
+    assert "Add a greeting." in prompt_of(bench.model.requests[0])
+
+
+@pytest.mark.parametrize("kind", ["claude"])
+def test_sigint_is_no_success_though_claude_exits_with_zero(bench):
+    report, _ = bench.interrupt(signal.SIGINT)
+
+    assert report.outcome is None
+    assert report.cost_usd > 0
+
+
+@every_agent
+def test_a_lost_session(bench):
+    report = bench.run(DONE, session=str(uuid.uuid4()))
+
+    assert (report.outcome, report.trouble) == (None, Trouble.LOST_SESSION)
+
+
+@every_agent
+@pytest.mark.parametrize(("status", "trouble"), [(401, Trouble.LOGIN), (500, Trouble.OUTAGE), (400, None)])
+def test_a_refusal_by_the_provider(bench, status, trouble):
+    report = bench.run({"status": status})
+
+    assert (report.outcome, report.trouble) == (None, trouble)
+    assert report.summary
+
+
+@every_agent
+def test_a_usage_limit_says_when_it_ends(bench, local_zone):
+    reset = datetime.now(UTC).replace(microsecond=0) + timedelta(hours=2)
+    environ = bench.agent.environ
+    environ["TZ"] = local_zone
+    if environ.pop("ANTHROPIC_API_KEY", None):  # only a subscription has such a limit
+        environ["CLAUDE_CODE_OAUTH_TOKEN"] = "dummy-token"
+
+    report = bench.run({"shell": "true"}, usage_limit(reset))
+
+    assert (report.outcome, report.trouble) == (None, Trouble.USAGE_LIMIT)
+    assert reset <= report.resets_at <= reset + timedelta(minutes=1)
+
+
+@claude_inside
+def test_the_model_and_the_budget_are_passed_on(bench):
+    report = bench.run({"shell": "true"}, model="sonnet", budget_usd=0.001)
+
+    assert (report.outcome, report.trouble) == (None, Trouble.BUDGET)
+    assert report.cost_usd > 0.001
+    assert ["sonnet" in request["model"] for request in bench.model.requests] == [True]
+
+
+@pytest.mark.parametrize("kind", ["codex"])
+def test_codex_inside_a_sandbox_of_ours_with_a_model_that_has_no_price(bench, tmp_path):
+    beyond = tmp_path / "home" / "beyond"
+    report = bench.run({"shell": f"touch {beyond}"}, DONE, sandboxed=True, model="gpt-5.5", price=None)
+
+    assert (report.outcome, report.cost_usd) == (Outcome.DONE, None)
+    assert beyond.exists()
+    assert bench.model.requests[0]["model"] == "gpt-5.5"
