@@ -1,0 +1,216 @@
+"""A bare repository. Answers about commits never change, so git is asked each question once."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+HEADS = "refs/heads/"
+
+CONFIG = """\
+[core]
+    fsync = none
+[gc]
+    auto = 0
+[uploadpack]
+    allowAnySHA1InWant = true
+    allowFilter = true
+    hideRefs = refs/forks
+"""
+
+
+class GitError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    email: str
+    at: datetime
+
+    @classmethod
+    def of(cls, login: str, at: datetime) -> "Person":
+        return cls(login, f"{login}@users.noreply.example.com", at)
+
+
+@dataclass(frozen=True)
+class Commit:
+    sha: str
+    tree: str
+    parents: tuple[str, ...]
+    author: Person
+    committer: Person
+    message: str
+
+
+class BareRepo:
+    def __init__(self, path: Path, default_branch: str) -> None:
+        self.path = path
+        self.refs: dict[str, str] = {}
+        self._commits: dict[str, Commit] = {}
+        self._answers: dict[tuple[str, ...], bytes] = {}
+        self._merges: dict[tuple[str, ...], str | None] = {}
+        self._advertisement: bytes | None = None
+        path.mkdir(parents=True)
+        self.run("init", "--bare", "--template=", f"--initial-branch={default_branch}")
+        with (path / "config").open("a") as config:
+            config.write(CONFIG)
+
+    def run(self, *args: str, stdin: bytes = b"", env: Mapping[str, str] | None = None) -> bytes:
+        env = {
+            "PATH": os.environ.get("PATH", os.defpath),
+            "GIT_DIR": str(self.path),
+            "GIT_CONFIG_NOSYSTEM": "1",
+            "LC_ALL": "C",
+            **(env or {}),
+        }
+        folder = env.get("GIT_WORK_TREE", self.path)
+        done = subprocess.run(["git", *args], input=stdin, env=env, cwd=folder, capture_output=True)
+        if done.returncode:
+            raise GitError(f"git {args[0]}: {done.stderr.decode(errors='replace').strip()}")
+        return done.stdout
+
+    def _ask(self, *args: str) -> str:
+        if args not in self._answers:
+            self._answers[args] = self.run(*args)
+        return self._answers[args].decode(errors="replace")
+
+    def set_ref(self, ref: str, sha: str | None) -> None:
+        if sha:
+            self.run("update-ref", ref, sha)
+            self.refs[ref] = sha
+        else:
+            self.run("update-ref", "-d", ref)
+            del self.refs[ref]
+        self._advertisement = None
+
+    def advertisement(self) -> bytes:
+        if self._advertisement is None:
+            self._advertisement = self.run("upload-pack", "--stateless-rpc", "--advertise-refs", ".")
+        return self._advertisement
+
+    def knows(self, sha: str) -> bool:
+        """Whether this commit has been seen, as any that was ever on a branch has."""
+        return sha in self._commits
+
+    def commit(self, sha: str) -> Commit:
+        if sha not in self._commits:
+            fields = "%H%n%T%n%P%n%an%n%ae%n%at%n%cn%n%ce%n%ct%n%B"
+            known = "".join(f"^{tip}\n" for tip in set(self.refs.values()) if tip in self._commits)
+            log = self.run("log", "-z", f"--format={fields}", "--stdin", stdin=f"{sha}\n{known}".encode())
+            for entry in log.decode(errors="replace").split("\0")[:-1]:
+                commit = _parse_commit(entry)
+                self._commits[commit.sha] = commit
+        return self._commits[sha]
+
+    def history(self, sha: str) -> list[Commit]:
+        """The commit and its ancestors, newest first and each before its parents."""
+        return [self.commit(each) for each in self._ask("rev-list", "--date-order", sha).split()]
+
+    def ancestors(self, sha: str) -> set[str]:
+        seen, todo = {sha}, [sha]
+        while todo:
+            new = set(self.commit(todo.pop()).parents) - seen
+            seen |= new
+            todo += new
+        return seen
+
+    def contains(self, sha: str, ancestor: str) -> bool:
+        return ancestor in self.ancestors(sha)
+
+    def between(self, base: str, head: str) -> list[Commit]:
+        """The commits of `head` that `base` lacks, oldest first."""
+        known = self.ancestors(base)
+        return [commit for commit in reversed(self.history(head)) if commit.sha not in known]
+
+    def files(self, sha: str) -> dict[str, str]:
+        """The blob id of each path."""
+        entries = (entry.split("\t", 1) for entry in self._ask("ls-tree", "-rz", sha).split("\0")[:-1])
+        return {path: meta.split()[2] for meta, path in entries}
+
+    def read(self, sha: str, path: str) -> str | None:
+        blob = self.files(sha).get(path)
+        return self._ask("cat-file", "blob", blob) if blob else None
+
+    def changes(self, base: str, head: str) -> dict[str, tuple[int, int]]:
+        """Lines added and removed, by path, since the two parted."""
+        if not self._merge_bases(base, head):
+            return {}
+        stat = self._ask("diff", "--numstat", "--no-renames", "-z", f"{base}...{head}")
+        rows = (row.split("\t", 2) for row in stat.split("\0")[:-1])
+        return {path: (0, 0) if plus == "-" else (int(plus), int(minus)) for plus, minus, path in rows}
+
+    def write_files(
+        self, parent: str | None, files: Mapping[str, str | None], message: str, by: Person
+    ) -> str:
+        """A new commit, on no branch yet. None deletes a file; one that starts with #! is executable."""
+
+        def data(text: str) -> bytes:
+            return b"data %d\n%s\n" % (len(text.encode()), text.encode())
+
+        script = f"commit refs/new\nmark :1\ncommitter {by.name} <{by.email}> {_git_time(by.at)}\n".encode()
+        script += data(message) + (f"from {parent}\n".encode() if parent else b"")
+        for path, text in files.items():
+            if text is None:
+                script += f"D {path}\n".encode()
+            else:
+                script += f"M {755 if text.startswith('#!') else 644} inline {path}\n".encode() + data(text)
+        script += b"\nget-mark :1\nreset refs/new\n"
+        return self.run("fast-import", "--quiet", stdin=script).decode().strip()
+
+    def write_tree(self, tree: str, parents: Sequence[str], message: str, author: Person, by: Person) -> str:
+        env = {}
+        for role, person in (("AUTHOR", author), ("COMMITTER", by)):
+            env[f"GIT_{role}_NAME"], env[f"GIT_{role}_EMAIL"] = person.name, person.email
+            env[f"GIT_{role}_DATE"] = "@" + _git_time(person.at)
+        flags = [word for parent in parents for word in ("-p", parent)]
+        return self.run("commit-tree", tree, *flags, stdin=message.encode(), env=env).decode().strip()
+
+    @contextmanager
+    def checkout(self, sha: str) -> Iterator[dict[str, str]]:
+        """A scratch copy of the commit's files; yields the variables that point git at it."""
+        with tempfile.TemporaryDirectory(dir=self.path.parent, prefix="checkout-") as scratch:
+            env = {"GIT_WORK_TREE": f"{scratch}/tree", "GIT_INDEX_FILE": f"{scratch}/index"}
+            Path(env["GIT_WORK_TREE"]).mkdir()
+            self.run("read-tree", "-u", "--reset", sha, env=env)
+            yield env
+
+    def merged_tree(self, ours: str, theirs: str, base: str | None = None) -> str | None:
+        """The tree of a three-way merge, or None on a conflict."""
+        bases = [base] if base else self._merge_bases(ours, theirs)
+        if not bases:
+            return None
+        if len(bases) == 1 and self.commit(bases[0]).tree == self.commit(ours).tree:
+            return self.commit(theirs).tree
+        question = (*bases, "--", ours, theirs)
+        if question not in self._merges:
+            with self.checkout(ours) as env:  # merge-tree could do without, but only in recent git
+                try:
+                    self.run("merge-recursive", *question, env=env)
+                    self._merges[question] = self.run("write-tree", env=env).decode().strip()
+                except GitError:
+                    self._merges[question] = None
+        return self._merges[question]
+
+    def _merge_bases(self, one: str, other: str) -> list[str]:
+        common = self.ancestors(one) & self.ancestors(other)
+        return sorted(common - {parent for sha in common for parent in self.commit(sha).parents})
+
+
+def _git_time(at: datetime) -> str:
+    return f"{int(at.timestamp())} +0000"
+
+
+def _parse_commit(entry: str) -> Commit:
+    def person(name: str, email: str, seconds: str) -> Person:
+        return Person(name, email, datetime.fromtimestamp(int(seconds), UTC))
+
+    sha, tree, parents, *people, message = entry.split("\n", 9)
+    return Commit(
+        sha, tree, tuple(parents.split()), person(*people[:3]), person(*people[3:]), message.rstrip()
+    )
