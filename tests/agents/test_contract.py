@@ -17,6 +17,7 @@ from slopd.agents.adapters import adapter_for
 from slopd.agents.environment import allowed_environment
 from slopd.model.agent import AgentCall, Outcome, Price, Role, Trouble
 from tests.support.model import ScriptedModel, pinned_agent, prompt_of, usage_limit
+from tests.support.tools import unavailable
 
 every_agent = pytest.mark.parametrize("kind", ["claude", "codex", "acp"])
 claude_inside = pytest.mark.parametrize("kind", ["claude", "acp"])
@@ -105,7 +106,12 @@ def has_ended(process):
 @pytest.fixture
 def bench(kind, tmp_path):
     with ScriptedModel() as model:
-        yield Bench(kind, model, tmp_path)
+        bench = Bench(kind, model, tmp_path)
+        if kind == "codex":
+            probe = [*bench.agent.command, "sandbox", "--", "true"]
+            if subprocess.run(probe, cwd=bench.checkout, env=bench.agent.environ).returncode:
+                unavailable("Codex's sandbox cannot start here: it needs user namespaces")
+        yield bench
 
 
 @every_agent
