@@ -1,0 +1,3 @@
+from slopd.cli.main import main
+
+main()

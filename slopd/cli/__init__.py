@@ -1,0 +1,1 @@
+"""The commands. They wire the floors together and hold no rules."""

@@ -1,0 +1,65 @@
+"""Commands that go through the inbox, and what came of them."""
+
+import time
+from collections.abc import Callable
+
+from slopd.cli.errors import Failed
+from slopd.cli.target import find_home, find_issue, find_repo, open_store
+from slopd.cli.terminal import say
+from slopd.daemon import bell, views
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.lock import is_running
+from slopd.model.command import Command, Fate, Verb
+from slopd.model.repo import RepoState
+from slopd.store.store import Store
+
+_RECEIPT, _OUTCOME = 40.0, 10.0  # seconds to wait for each
+
+
+def send(word: str, subject: str | None) -> None:
+    verb, home = Verb(word), find_home()
+    store = open_store(home)
+    state: RepoState | None
+    issue: int | None
+    if verb in (Verb.CANCEL, Verb.RETRY, Verb.MERGE):
+        state, issue = find_issue(store, subject or "")
+    else:
+        state, issue = find_repo(store, subject) if subject else None, None
+    command = store.submit(Command(verb, SystemClock().now(), state.key if state else None, issue))
+    bell.ring(home)
+    if not is_running(home):
+        say(f"slopd is not running. `{verb}` is stored, and will be carried out when it starts.", "yellow")
+        return
+    if not _until(lambda: store.inbox.get(command.id).fate is not Fate.PENDING, _RECEIPT):
+        raise Failed(f"slopd has not answered. `{verb}` is stored; see `slopd logs`.")
+    command = store.inbox.get(command.id)
+    if command.fate is not Fate.DONE:
+        raise Failed(command.answer)
+    say(command.answer)
+    if state and issue and verb is not Verb.CANCEL:
+        _report_outcome(store, state, issue, verb)
+
+
+def _report_outcome(store: Store, state: RepoState, issue: int, verb: Verb) -> None:
+    def has_acted() -> bool:
+        worker = store.workers.last(state.key, issue)
+        if worker is None or verb is Verb.RETRY:
+            return not (worker and worker.retry)
+        passed = all(verdict.passed for verdict in worker.gate)
+        return worker.status.ended or not (worker.asks_approval or (worker.gate and passed))
+
+    _until(has_acted, _OUTCOME)
+    view = views.issue(store, store.repos.get(state.key), issue) or {}
+    last = view["events"][-1]
+    if last["kind"] == "retry.refused":
+        raise Failed(f"{last['message']} {last['data']['next_step']}")
+    say(f"{view['status']}: {view['reason']}" + (f" {view['next_step']}" if view["needs_you"] else ""))
+
+
+def _until(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.05)
+    return True

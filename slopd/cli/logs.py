@@ -1,0 +1,73 @@
+"""`slopd logs`."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from slopd.cli.errors import Failed
+from slopd.cli.target import find_home, find_issue, open_store
+from slopd.cli.terminal import print_json, say
+from slopd.daemon.places import daemon_log, run_log
+
+_LAST_LINES = 200
+
+
+class Reader:
+    """Gives the whole lines that a file has gained, also across a rotation."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._inode, self._place = path, 0, 0
+
+    def new_lines(self) -> list[str]:
+        try:
+            with self._path.open("rb") as file:
+                inode = self._path.stat().st_ino
+                file.seek(self._place if inode == self._inode else 0)
+                whole, newline, rest = file.read().rpartition(b"\n")
+                self._inode, self._place = inode, file.tell() - len(rest)
+        except FileNotFoundError:
+            return []
+        return whole.decode(errors="replace").split("\n") if newline else []
+
+
+def show(spelling: str | None, follow: bool, as_json: bool) -> None:
+    shown = None
+    for run, role, line in _of_issue(spelling, follow) if spelling else _of_daemon(follow):
+        if as_json:
+            print_json({"run": run, "role": role, "line": line} if run else {"line": line}, indent=None)
+            continue
+        if run != shown:
+            say(f"== run {run}: {role}", "cyan")
+        shown = run
+        say(line)
+
+
+def _of_daemon(follow: bool) -> Iterator[tuple[int | None, str, str]]:
+    path = daemon_log(find_home())
+    if not path.exists() and not follow:
+        raise Failed(f"There is no log in {path.parent} yet. Start slopd with `slopd run owner/name`.")
+    reader = Reader(path)
+    for turn in _turns(follow):
+        lines = reader.new_lines()
+        yield from ((None, "", line) for line in (lines if turn else lines[-_LAST_LINES:]))
+
+
+def _of_issue(spelling: str, follow: bool) -> Iterator[tuple[int | None, str, str]]:
+    home = find_home()
+    store = open_store(home)
+    state, number = find_issue(store, spelling)
+    if not follow and not store.workers.of_issue(state.key, number):
+        raise Failed(f"{state.name}#{number} has had no run. `slopd why {spelling}` tells why.")
+    readers: dict[int, Reader] = {}
+    for _ in _turns(follow):
+        for worker in store.workers.of_issue(state.key, number):
+            for run in store.runs.of_worker(worker.id):
+                reader = readers.setdefault(run.id, Reader(run_log(home, run.id)))
+                yield from ((run.id, run.job.role, line) for line in reader.new_lines())
+
+
+def _turns(follow: bool) -> Iterator[int]:
+    yield 0
+    while follow:
+        time.sleep(0.25)
+        yield 1

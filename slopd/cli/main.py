@@ -1,0 +1,145 @@
+"""The `slopd` command line. Each command imports what it needs when it runs, which keeps `--help` quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Turns labelled GitHub issues into safely merged pull requests.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,  # they would print local variables, tokens among them
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Issue = Annotated[
+    str, typer.Argument(metavar="N", help="The issue: 7, or owner/name#7 with several repositories.")
+]
+Repos = Annotated[list[str] | None, typer.Argument(metavar="[REPO]...", help="Default: those in slopd.toml.")]
+Repo = Annotated[str | None, typer.Argument(metavar="[REPO]", help="Default: every repository.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
+
+
+@app.command()
+def run(
+    repos: Repos = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print one cycle's decisions; write nothing.")
+    ] = False,
+) -> None:
+    """Run the daemon in the foreground."""
+    from slopd.cli import running
+
+    (running.dry_run if dry_run else running.run)(repos or [])
+
+
+@app.command()
+def demo(
+    exit_: Annotated[bool, typer.Option("--exit", help="End once its issues are settled.")] = False,
+    agent: Annotated[str | None, typer.Option(help="Use your own claude or codex, not the script.")] = None,
+) -> None:
+    """Watch the real daemon work on a practice repository. Needs no token or key."""
+    from slopd.cli import demo
+
+    demo.run(exit_, agent)
+
+
+@app.command()
+def status(json: Json = False) -> None:
+    """Show every repository and worker."""
+    from slopd.cli import status
+
+    status.show(json)
+
+
+@app.command()
+def why(issue: Issue, json: Json = False) -> None:
+    """Explain where an issue stands, and what comes next."""
+    from slopd.cli import why
+
+    why.show(issue, json)
+
+
+@app.command()
+def logs(
+    issue: Annotated[
+        str | None, typer.Argument(metavar="[N]", help="An issue. Default: the daemon's log.")
+    ] = None,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Keep printing new lines.")] = False,
+    json: Json = False,
+) -> None:
+    """Print the daemon's log, or the output of an issue's runs."""
+    from slopd.cli import logs
+
+    logs.show(issue, follow, json)
+
+
+@app.command()
+def cancel(issue: Issue, yes: Yes = False) -> None:
+    """Stop work on an issue. Its commits and its pull request are kept."""
+    _send("cancel", issue)
+
+
+@app.command()
+def retry(issue: Issue, yes: Yes = False) -> None:
+    """Try an issue again, with fresh attempts and budget."""
+    _send("retry", issue)
+
+
+@app.command()
+def merge(issue: Issue, yes: Yes = False) -> None:
+    """Approve an issue's current change. The rest of the merge gate still applies."""
+    _send("merge", issue)
+
+
+@app.command()
+def pause(repo: Repo = None) -> None:
+    """Stop claims, new runs and merges. Live runs finish."""
+    _send("pause", repo)
+
+
+@app.command()
+def resume(repo: Repo = None) -> None:
+    """Undo a pause, and try a paused agent again at once."""
+    _send("resume", repo)
+
+
+@app.command()
+def wake(repo: Repo = None) -> None:
+    """Start a cycle now."""
+    _send("wake", repo)
+
+
+@app.command()
+def guards(
+    words: Annotated[list[str] | None, typer.Argument(metavar="[enable] [REPO]...")] = None,
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
+    """Check the base branch's protection, or with `enable`, add what is missing."""
+    from slopd.cli import guards
+
+    if words and words[0] == "enable":
+        guards.enable(words[1:], yes)
+    else:
+        guards.show(words or [], json)
+
+
+def _send(verb: str, subject: str | None) -> None:
+    from slopd.cli import commands
+
+    commands.send(verb, subject)
+
+
+def main() -> None:
+    try:
+        app(prog_name="slopd")
+    except Exception as error:
+        from slopd.cli.errors import exit_code
+        from slopd.cli.terminal import plain
+
+        code = exit_code(error)
+        print(plain(str(error)), file=sys.stderr)
+        sys.exit(code)

@@ -1,0 +1,64 @@
+"""`slopd run`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from slopd.cli.errors import Failed
+from slopd.cli.terminal import say
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.logs import start_logging
+from slopd.github.errors import GitHubError
+from slopd.model.redact import Redactor
+from slopd.settings.home import Home
+from slopd.settings.source import SettingsSource
+from slopd.workspace.errors import GitError, require_git
+
+if TYPE_CHECKING:  # these import GitPython, which fails without git
+    from slopd.daemon.site import Site
+
+
+def run(repos: list[str]) -> None:
+    home, redact = Home.find(os.environ), Redactor()
+    source = SettingsSource(home, os.environ, repos)
+    require_git()
+    from slopd.daemon.daemon import booted
+    from slopd.daemon.loop import Loop
+
+    with booted(home, source, SystemClock(), redact) as daemon:
+        start_logging(home, redact, terminal=True)
+        loop = Loop(daemon)
+        loop.stop_on_signals()
+        loop.run()
+
+
+def dry_run(repos: list[str]) -> None:
+    failed = 0
+    with reading_github(repos) as sites:
+        from slopd.daemon import rehearsal
+        from slopd.daemon.trouble import why_of
+
+        for site in sites:
+            say(site.repo.name, bold=True)
+            try:
+                for line in rehearsal.dry_run(site):
+                    say(f"  {line}")
+            except (GitHubError, GitError) as error:
+                why, failed = why_of(site, error), failed + 1
+                say(f"  {why.reason} {why.next_step if why.needs_you else ''}".rstrip(), "red")
+    if failed:
+        raise Failed("The dry run could not read every repository.")
+    say("This was a dry run: nothing was written to GitHub.", dim=True)
+
+
+@contextmanager
+def reading_github(repos: list[str]) -> Iterator[list["Site"]]:
+    home, redact = Home.find(os.environ), Redactor()
+    source = SettingsSource(home, os.environ, repos)
+    require_git()
+    from slopd.daemon.rehearsal import rehearsal
+
+    start_logging(None, redact, terminal=True)
+    with rehearsal(home, source, SystemClock(), redact) as sites:
+        yield sites

@@ -1,0 +1,50 @@
+"""Finds the store, and the repository and issue that a command names."""
+
+import os
+import re
+
+from slopd.cli.errors import Failed, WrongUsage
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.views import watched
+from slopd.model.repo import RepoState
+from slopd.settings.addresses import parse_repo
+from slopd.settings.home import Home
+from slopd.store.store import Store
+
+_ISSUE = re.compile(r"(?:(?P<repo>.+?)(?:#|/issues/|/pull/)|#)?(?P<number>[1-9][0-9]{0,9})/?")
+
+
+def find_home() -> Home:
+    return Home.find(os.environ)
+
+
+def open_store(home: Home) -> Store:
+    if store := Store.visit(home.database, SystemClock()):
+        return store
+    raise Failed(f"slopd has not run with {home.path} yet. Start it with `slopd run owner/name`.")
+
+
+def find_repo(store: Store, spelling: str) -> RepoState:
+    try:
+        state = store.repos.named(parse_repo(spelling).name)
+    except ValueError:
+        state = None
+    if state is None:
+        raise WrongUsage(f"slopd does not watch {spelling!r}. It watches: {_names(store)}.")
+    return state
+
+
+def find_issue(store: Store, spelling: str) -> tuple[RepoState, int]:
+    found = _ISSUE.fullmatch(spelling.strip())
+    if found is None:
+        raise WrongUsage(f"{spelling!r} is not an issue. Write its number, as in 7, or owner/name#7.")
+    number, states = int(found["number"]), watched(store)
+    if found["repo"]:
+        return find_repo(store, found["repo"]), number
+    if len(states) != 1:
+        raise WrongUsage(f"Say which repository, as in owner/name#{number}. slopd watches: {_names(store)}.")
+    return states[0], number
+
+
+def _names(store: Store) -> str:
+    return ", ".join(state.name for state in watched(store)) or "nothing yet"

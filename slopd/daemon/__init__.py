@@ -1,0 +1,1 @@
+"""Boot, the cycle, and performing what the rules decide."""

@@ -1,0 +1,67 @@
+"""Step 4: observe, decide and act for each worker, until it has to wait."""
+
+from dataclasses import replace
+from typing import Any
+
+from loguru import logger
+
+from slopd.daemon.observe import observe
+from slopd.daemon.perform import perform, store_step
+from slopd.daemon.site import Site
+from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
+from slopd.github.errors import GitHubError
+from slopd.model.why import Why
+from slopd.model.worker import Worker
+from slopd.rules.actions import fail
+from slopd.rules.lifecycle import decide
+from slopd.store.errors import Stale, StoreError
+
+_MOST_STEPS = 30  # a straight way takes far fewer; facts that keep changing must not hold the cycle
+
+
+def advance_workers(site: Site) -> None:
+    workers = [worker for worker in site.store.workers.unsettled(site.key) if not worker.status.ended]
+    now = site.clock.now()
+    # In queue order, so that the next one's turn comes in the cycle that ends the last one's.
+    for worker in sorted(workers, key=lambda worker: (worker.queued_at or now, worker.id)):
+        trouble = None
+        try:
+            _advance(site, worker)
+        except Stale:
+            site.woken.set()
+            continue
+        except LOCAL_TROUBLE as error:
+            trouble = why_of(site, error)
+        except (GitHubError, StoreError):
+            raise
+        except Exception as error:
+            logger.exception("{}#{}: unexpected error", site.key, worker.issue)
+            trouble = why_of(site, error)
+        if trouble != worker.trouble:
+            _note(site, worker, trouble)
+
+
+def _advance(site: Site, worker: Worker | None) -> None:
+    if worker and not _has_work(site, worker):
+        tip = site.clone.fetch(site.remote, site.github.info.base)
+        reset: dict[str, Any] = {"head": tip, "fork": tip, "pushed": None, "implemented": False}
+        store_step(
+            site, worker, fail(worker, "Its commits are gone from slopd's clone.", "Check the disk", **reset)
+        )
+        return
+    for _ in range(_MOST_STEPS):
+        if worker is None or worker.status.ended:
+            return
+        situation = observe(site, worker)
+        worker = perform(site, situation, decide(situation))
+
+
+def _has_work(site: Site, worker: Worker) -> bool:
+    return site.clone.fetch_commit(site.remote, worker.head)
+
+
+def _note(site: Site, worker: Worker, trouble: Why | None) -> None:
+    if trouble:
+        logger.warning("{}#{}: {}", site.key, worker.issue, trouble.reason)
+    with site.store.transaction():
+        site.store.workers.save(replace(site.store.workers.get(worker.id), trouble=trouble))

@@ -1,0 +1,150 @@
+"""Step 3: trusted, labelled issues get a worker."""
+
+from dataclasses import replace
+from itertools import count
+
+from slopd.daemon.site import Site
+from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
+from slopd.model.github import Issue, IssueEvent, IssueText, Pull
+from slopd.model.repo import Base, Waiting
+from slopd.model.why import Why
+from slopd.model.worker import Status, Worker
+from slopd.rules import claims
+from slopd.rules.actions import move
+from slopd.rules.explain import pull_merged, standstill, try_again
+from slopd.rules.trust import distrust, edits_since, last_labelling
+
+_TRIED = Why("slopd has already tried it.")
+_UNSETTLED = 60.0  # GitHub's times are coarse and its lists lag, so a changed issue is watched this long
+
+
+def claim_issues(site: Site, base: Base) -> None:
+    store, state = site.store, site.state
+    issues = claims.in_order(site.github.labelled(site.repo.label), site.repo)
+    latest = store.workers.latest(site.key, [issue.number for issue in issues])
+    unfinished = sum(not worker.status.ended for worker in store.workers.unsettled(site.key))
+    waiting = []
+    for issue in issues:
+        last = latest.get(issue.number)
+        if last and not last.settled:
+            continue
+        if held := claims.held_back(state, unfinished, site.settings.limits.open_pulls):
+            why: Why | None = _TRIED if last and not last.retry else site.passed_over.get(issue) or held
+        else:
+            why = _consider(site, issue, last, base)
+        if why is None:
+            unfinished += 1
+        elif why is _TRIED:
+            again = replace(why, next_step=f"For a new try, {try_again(issue.number)}.")
+            waiting.append(Waiting(issue.number, site.context.redact(issue.title), again, tried=True))
+        else:
+            waiting.append(Waiting(issue.number, site.context.redact(issue.title), why))
+    before = store.memos.waiting.get(site.key) or ()
+    _follow_departures(site, before, {issue.number for issue in issues})
+    if tuple(waiting) != before:
+        _record(site, before, tuple(waiting))
+
+
+def _consider(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why | None:
+    """Claims the issue, or says why not."""
+    if not (last and last.retry) and (known := site.passed_over.get(issue)):
+        return known
+    try:
+        why = _try_claim(site, issue, last, base)
+    except LOCAL_TROUBLE as error:
+        return why_of(site, error)
+    if why:
+        if issue not in site.sightings:
+            site.sightings[issue] = site.clock.monotonic()
+        if why is not claims.BLOCKED and site.clock.monotonic() - site.sightings[issue] > _UNSETTLED:
+            site.passed_over[issue] = why
+    return why
+
+
+def _try_claim(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why | None:
+    github, number = site.github, issue.number
+    if issue.blockers:
+        return claims.BLOCKED
+    labelling = last_labelling(github.events(number), site.repo.label)
+    if last and not last.retry and (labelling is None or labelling.id == last.label_event):
+        return _TRIED
+    # Reading the text is charged every time, so first see whether what is known already says no.
+    if isinstance(known := _trust(site, number, site.texts.get(number) or IssueText("", "", ())), Why):
+        return known
+    if github.is_blocked(issue):
+        return claims.BLOCKED
+    site.texts[number] = text = github.text(number)
+    github.client.refresh()  # a rename is an event, and must not slip in before the text was read
+    if isinstance(trusted := _trust(site, number, text), Why):
+        return trusted
+    footing = _footing(site, number, trusted, last, base)
+    text = replace(text, title=site.context.redact(text.title), body=site.context.redact(text.body))
+    worker = claims.claim(site.key, number, text, trusted, footing, last, site.clock.now())
+    with site.store.transaction():
+        if last and last.id != worker.id:
+            site.store.workers.save(replace(last, retry=False))
+        site.store.workers.save(worker)
+    return None
+
+
+def _trust(site: Site, number: int, text: IssueText) -> IssueEvent | Why:
+    events = site.github.events(number)
+    labelling = last_labelling(events, site.repo.label)
+    edits = edits_since(labelling, events, text) if labelling else []
+    people = {labelling.actor if labelling else None, *(edit.editor for edit in edits)}
+    writers = {login for login in people if login and site.github.is_writer(login)}
+    return distrust(site.repo.label, labelling, edits, writers) or labelling or _TRIED
+
+
+def _footing(
+    site: Site, number: int, labelling: IssueEvent, last: Worker | None, base: Base
+) -> claims.Footing:
+    closed: Pull | None = None
+    for attempt in count(1):
+        branch = claims.branch_name(number, attempt)
+        pull = claims.own_pull(site.github.pulls_from(branch), branch, site.github.info.id)
+        if pull is None or pull.open:
+            break
+        closed = pull
+    forgotten = closed and not (last and (last.retry or last.branch in (closed.branch, branch)))
+    if pull is None and closed and forgotten and claims.answers(closed, labelling):
+        return claims.Footing(closed.branch, base.tip, base.tip, None, closed)
+    remote = site.clone.fetch(site.remote, branch)
+    fork = site.clone.merge_base(base.tip, remote) if remote else None
+    return claims.Footing(branch, base.tip, fork or base.tip, remote, pull)
+
+
+def _follow_departures(site: Site, before: tuple[Waiting, ...], labelled: set[int]) -> None:
+    """Issues that were closed or unlabelled after their worker had ended."""
+    workers = site.store.workers
+    for worker in workers.latest(site.key, [w.issue for w in before if w.issue not in labelled]).values():
+        gave_up = worker.settled and worker.status in (Status.FAILED, Status.CANCELLED)
+        if gave_up and worker.pull and (pull := site.github.pull(worker.pull)).merged:
+            why = pull_merged(pull.number)
+            workers.save(
+                move(worker, Status.MERGED, why, merge_commit=pull.merge_commit, settled=False).worker
+            )
+    for worker in workers.unsettled(site.key):
+        if worker.retry and worker.settled and worker.issue not in labelled:
+            why = Why(
+                f"It cannot be tried again while it is closed or lacks the label `{site.repo.label}`.",
+                f"Reopen and label it, then run `slopd retry {worker.issue}` if it does not start.",
+            )
+            with site.store.transaction():
+                workers.save(replace(worker, retry=False))
+                site.store.events.add(
+                    "retry.refused", why.reason, site.key, worker.issue, next_step=why.next_step
+                )
+
+
+def _record(site: Site, before: tuple[Waiting, ...], waiting: tuple[Waiting, ...]) -> None:
+    known = {(item.issue, item.why) for item in before}
+    held = standstill(site.state)
+    with site.store.transaction():
+        site.store.memos.waiting.put(waiting, site.key)
+        for item in waiting:
+            if item.why.needs_you and item.why != held and (item.issue, item.why) not in known:
+                why = item.why
+                site.store.events.add(
+                    "issue.skipped", why.reason, site.key, item.issue, next_step=why.next_step
+                )

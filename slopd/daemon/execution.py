@@ -1,0 +1,183 @@
+"""One run from start to end: prepare its worktree, run its process, save its work."""
+
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from slopd.agents.adapters import adapter_for
+from slopd.daemon.run_log import RunLog
+from slopd.model.agent import AgentCall, Report, Role
+from slopd.model.process import Ending, Launch
+from slopd.model.redact import Redactor
+from slopd.model.run import Job, Result
+from slopd.rules.text import defuse, one_line
+from slopd.runners.local import run_process
+from slopd.workspace.clone import Clone
+from slopd.workspace.errors import GitError
+from slopd.workspace.worktree import Worktree
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that a run needs, apart from the machine that it runs on."""
+
+    run: int
+    marker: str
+    job: Job
+    branch: str
+    base: str
+    subject: str  # of the commit that holds what the agent leaves uncommitted
+    setup: str | None = None
+    verify: str | None = None
+    call: AgentCall | None = None
+    command_env: Mapping[str, str] = field(default_factory=dict, repr=False)
+    agent_env: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+
+class Stop(threading.Event):
+    """Tells a run to stop, and why. The first reason stands."""
+
+    ending = Ending.EXITED
+
+    def because(self, ending: Ending) -> None:
+        if not self.is_set():
+            self.ending = ending
+            self.set()
+
+
+class Execution:
+    def __init__(
+        self,
+        order: Order,
+        clone: Clone,
+        folder: Path,
+        log: RunLog,
+        redact: Redactor,
+        stop: Stop,
+        progress: Callable[..., Any],  # takes the run's changed fields
+    ) -> None:
+        self._order, self._job, self._clone, self._log = order, order.job, clone, log
+        self._redact, self._stop, self._progress = redact, stop, progress
+        self._worktree = Worktree(clone, folder)
+        self.report = Report()
+
+    def perform(self) -> Result:
+        try:
+            code = self._prepare()
+            if code == 0 and self._job.role is not Role.SETUP and not self._stop.is_set():
+                self._progress(launched=True)
+                return self.save(self._ended(self._main()))
+        except GitError as error:
+            self._log.write(f"slopd: {error}")
+            return Result(Ending.INTERRUPTED, output=self._log.tail)
+        except OSError as error:
+            self._log.write(f"slopd: {error}")
+            return Result(Ending.NOT_STARTED, output=self._log.tail)
+        result = self._ended(code)
+        if result.ending is Ending.EXITED and self._job.role not in (Role.SETUP, Role.BASELINE):
+            return replace(result, ending=Ending.NOT_STARTED, output=f"`setup` failed:\n{result.output}")
+        return result
+
+    def save(self, result: Result) -> Result:
+        """Commits what a writing role left, and keeps it under a ref."""
+        job, clone, merging = self._job, self._clone, self._job.merging
+        if not job.role.writes:
+            return result
+        try:
+            message = self._clean(one_line(self.report.title, 72) or self._order.subject)
+            head = self._worktree.collect(job.head, message, self._clean, merging.other if merging else None)
+            clone.keep(f"runs/{self._order.run}-{self._order.marker[:8]}", head)
+            unresolved: tuple[str, ...] = ()
+            if merging:
+                marked = set(clone.conflict_markers(job.head, head))
+                joined = head != job.head and clone.contains(head, merging.other)
+                unresolved = tuple(path for path in merging.conflicts if path in marked or not joined)
+            changed = clone.tree(head) != clone.tree(job.origin)
+        except GitError as error:
+            return self._set_aside(result, error)
+        return replace(result, head=head, changed=changed, unresolved=unresolved)
+
+    def _prepare(self) -> int:
+        """The exit code of `setup`, which runs once in each worktree."""
+        self._check_out()
+        if self._order.setup and not self._worktree.is_set_up:
+            if code := self._command(self._order.setup) or int(self._stop.is_set()):
+                return code
+            self._worktree.mark_set_up()
+            self._check_out()  # what `setup` did to tracked files is no part of the change
+        return 0
+
+    def _check_out(self) -> None:
+        job, order, merging = self._job, self._order, self._job.merging
+        if merging:
+            self._worktree.checkout(
+                job.head, order.branch, order.base, merging.fork, merging.other, merging.base
+            )
+        else:
+            self._worktree.checkout(job.head, order.branch, order.base, job.fork)
+
+    def _main(self) -> int:
+        if self._order.call is None:
+            return self._command(self._order.verify or "")
+        adapter = adapter_for(replace(self._order.call, worktree=str(self._worktree.path)))
+
+        def on_line(line: str) -> None:
+            if (shown := adapter.feed(line)) is not None:
+                self._log.write(self._redact(shown))
+            now, told = adapter.report, self.report
+            if (now.session, now.cost_usd) != (told.session, told.cost_usd):  # what a crash must not lose
+                self.report = self._redacted(now)
+                self._progress(report=self.report)
+
+        launch = adapter.launch()
+        code = self._process(replace(launch, env={**self._order.agent_env, **launch.env}), on_line)
+        self.report = self._redacted(adapter.finish(code))
+        return code
+
+    def _command(self, command: str) -> int:
+        self._log.write(self._redact(f"$ {command}"))
+        return self._process(Launch(("sh", "-c", command), self._order.command_env), self._log.write)
+
+    def _process(self, launch: Launch, on_line: Callable[[str], None]) -> int:
+        return run_process(
+            launch,
+            self._worktree.path,
+            marker=self._order.marker,
+            stop=self._stop,
+            on_start=lambda process: self._progress(process=process),
+            on_line=lambda line: on_line(self._redact(line)),
+        )
+
+    def _ended(self, code: int) -> Result:
+        killed = code in (-9, -15, -1) and self._job.role.is_agent
+        ending = self._stop.ending if self._stop.is_set() else Ending.INTERRUPTED if killed else Ending.EXITED
+        return Result(ending, code, output=self._log.tail)
+
+    def _set_aside(self, result: Result, error: GitError) -> Result:
+        """The next run would reset the worktree, so files that could not be saved are moved aside."""
+        self._log.write(f"slopd: {error}")
+        folder = self._worktree.folder
+        if self._worktree.exists:
+            with suppress(OSError):
+                kept = folder.rename(folder.with_name(f"unsaved-{folder.name}-run-{self._order.run}"))
+                self._log.write(f"slopd: its files are kept in slopd's worktrees, as {kept.name}")
+        ending = Ending.INTERRUPTED if result.ending is Ending.EXITED else result.ending
+        return replace(result, ending=ending, output=self._log.tail)
+
+    def _clean(self, message: str) -> str:
+        return defuse(self._redact(message))
+
+    def _redacted(self, report: Report) -> Report:
+        """Its lines were redacted as they came, but JSON can spell a secret in other ways."""
+        redact = self._redact
+        return replace(
+            report,
+            summary=redact(report.summary),
+            title=redact(report.title),
+            lessons=redact.deep(report.lessons),
+            issues=tuple(replace(i, title=redact(i.title), body=redact(i.body)) for i in report.issues),
+            output=redact.deep(dict(report.output)),
+        )

@@ -1,0 +1,39 @@
+"""The daemon's log: rotating, and redacted."""
+
+import re
+import sys
+import traceback
+from typing import TYPE_CHECKING
+
+from loguru import logger
+
+from slopd.daemon.places import daemon_log
+from slopd.model.redact import Redactor
+from slopd.settings.home import Home
+
+if TYPE_CHECKING:
+    from loguru import Record
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def start_logging(home: Home | None, redact: Redactor, terminal: bool) -> None:
+    def clean(record: "Record") -> None:
+        # A patcher cannot change how an exception is shown, so it becomes part of the message.
+        if failure := record["exception"]:
+            record["message"] += "\n" + "".join(traceback.format_exception(failure.value))
+            record["exception"] = None
+        record["message"] = _CONTROL.sub("\ufffd", redact(record["message"]))
+
+    logger.remove()
+    logger.configure(patcher=clean)
+    if home:
+        layout = "{time:YYYY-MM-DD HH:mm:ss!UTC}Z {level: <7} {message}"
+        path = str(daemon_log(home)).replace("{", "{{").replace("}", "}}")
+        logger.add(
+            path, format=layout, level="INFO", rotation="10 MB", retention=5, diagnose=False, errors="replace"
+        )
+    if terminal:
+        layout = "<dim>{time:HH:mm:ss}</dim> <level>{message}</level>"
+        logger.level("INFO", color="")
+        logger.add(sys.stderr, format=layout, level="INFO", diagnose=False)

@@ -1,0 +1,168 @@
+"""Reads GitHub, git and the store into the frozen facts that one worker's decision rests on."""
+
+from dataclasses import replace
+
+from slopd.daemon.base import check_guard, forget_answers, read_base
+from slopd.daemon.site import Site
+from slopd.model.change import Merged
+from slopd.model.github import Comment, Issue, Pull
+from slopd.model.repo import Base
+from slopd.model.situation import Feedback, Opinion, PullFacts, Update, Work
+from slopd.model.worker import Status, Worker
+from slopd.rules.checks import tally
+from slopd.rules.queue import has_turn
+from slopd.rules.situation import Situation
+from slopd.rules.wording import answered_by
+
+_BEFORE_PUSH = (Status.CLAIMED, Status.VERIFYING)
+
+
+def observe(site: Site, worker: Worker) -> Situation:
+    store, merging, idle = site.store, worker.status is Status.MERGING, worker.run is None
+    if merging:
+        forget_answers(site)
+    # The issue goes first: a merge closes it, and must not look like a person closing it.
+    issue = _issue(site, worker)
+    facts = _pull_facts(site, worker, worker.pull) if worker.pull else None
+    is_open = facts is None or facts.pull.open
+    remote = _remote(site, worker, facts.pull if facts else None) if idle and is_open else worker.pushed
+    if merging and is_open:
+        check_guard(site)
+    # The merge call pins the head but not the base, so the base is read last.
+    state = site.state
+    if (is_open and (merging or remote != worker.pushed)) or state.base is None:
+        base = read_base(site, afresh=True)
+    else:
+        base = state.base
+    work = _work(site, worker, base, remote, idle and is_open)
+    if facts and tally(state.guard.required, facts.checks).failed:
+        facts = replace(facts, fork_checks=site.ci.checks(work.fork))
+    now = site.clock.now()
+    return Situation(
+        now=now,
+        settings=site.settings,
+        repo=site.repo,
+        state=site.state,
+        base=base,
+        worker=worker,
+        issue=issue,
+        work=work,
+        pull=facts,
+        run=store.runs.get(worker.run),
+        spent_usd=store.runs.usage([worker.id], worker.renewed_at)[worker.id].cost_usd,
+        has_turn=worker.queued_at is None
+        or has_turn(worker, store.workers.unsettled(site.key), site.settings, now),
+    )
+
+
+def _issue(site: Site, worker: Worker) -> Issue | None:
+    listed = () if worker.status is Status.MERGING else site.github.labelled(site.repo.label)
+    return next((issue for issue in listed if issue.number == worker.issue), None) or site.github.issue(
+        worker.issue
+    )
+
+
+def _pull_facts(site: Site, worker: Worker, number: int) -> PullFacts:
+    github = site.github
+    # Only GraphQL shows a queue that classic protection demands, and an admin's merge would jump it.
+    # It is asked first, or a pull request that has left the queue by merging would look dropped.
+    queue = github.queue_state(number) if worker.status is Status.MERGING else None
+    pull = github.pull(number)
+    pushed_by_others = pull.head not in (worker.head, worker.pushed)
+    if not pull.open or worker.run or (worker.status in _BEFORE_PUSH and not pushed_by_others):
+        return PullFacts(pull, queue=queue)
+    inline, comments, reviews = (
+        github.inline_comments(number),
+        github.comments(number),
+        github.reviews(number),
+    )
+    return PullFacts(
+        pull,
+        checks=site.ci.checks(pull.head) if pull.head == worker.head else (),
+        opinions=_opinions(site, reviews),
+        feedback=_feedback(site, worker, comments, inline, reviews),
+        queue=queue,
+    )
+
+
+def _opinions(site: Site, reviews: list[Comment]) -> tuple[Opinion, ...]:
+    decisive = ("APPROVED", "CHANGES_REQUESTED", "DISMISSED")
+    standing = {r.author: r for r in sorted(reviews, key=lambda r: (r.at, r.id)) if r.verdict in decisive}
+    return tuple(
+        Opinion(author, review.verdict == "APPROVED", _change_at(site, review.commit), review.at)
+        for author, review in standing.items()
+        if author and review.verdict != "DISMISSED" and site.is_writer(author)
+    )
+
+
+def _change_at(site: Site, commit: str) -> str | None:
+    base = site.state.base
+    if base and site.clone.fetch_commit(site.remote, commit) and site.clone.merge_base(base.tip, commit):
+        return site.clone.change(base.tip, commit).id
+    return None
+
+
+def _feedback(
+    site: Site, worker: Worker, comments: list[Comment], inline: list[Comment], reviews: list[Comment]
+) -> tuple[Feedback, ...]:
+    handled = worker.handled | {
+        item for comment in comments for item in answered_by(site.marker(comment) or "")
+    }
+    # A review in the making is visible to its author, and the token may be theirs.
+    withdrawn = {review.id for review in reviews if review.verdict in ("PENDING", "DISMISSED")}
+    skipped = withdrawn | {r.id for r in reviews if r.verdict == "APPROVED" and not site.repo.address}
+    said = [(f"c{comment.id}", comment) for comment in comments]
+    said += [(f"r{review.id}", review) for review in reviews if review.id not in skipped]
+    said += [(f"i{comment.id}", comment) for comment in inline if comment.review not in withdrawn]
+    return tuple(
+        Feedback(key, item.author, site.context.redact(item.body), item.at, item.place)
+        for key, item in sorted(said, key=lambda pair: pair[1].at)
+        if key not in handled and item.body.strip() and site.marker(item) is None
+        if item.author and site.is_writer(item.author)
+    )
+
+
+def _remote(site: Site, worker: Worker, pull: Pull | None) -> str | None:
+    """Where the branch is on GitHub. Git is asked when the API hints at a move, or cannot say."""
+    unsure = pull.head != worker.pushed if pull else worker.status is Status.VERIFYING
+    return site.clone.fetch(site.remote, worker.branch) if unsure else worker.pushed
+
+
+def _work(site: Site, worker: Worker, base: Base, remote: str | None, idle: bool) -> Work:
+    clone, head = site.clone, worker.head
+    rewritten = clone.contains(head, worker.fork) and not clone.contains(base.tip, worker.fork)
+    fork = worker.fork if rewritten else clone.merge_base(base.tip, head) or worker.fork
+    change = clone.change(fork, head)
+    if not idle:
+        return Work(change, fork, remote=remote)
+    moved = remote if remote not in (worker.pushed, head) else None
+    forced = worker.pushed if moved and worker.pushed and not clone.contains(moved, worker.pushed) else None
+    return Work(
+        change,
+        fork,
+        update=_update(site, worker, base.tip, rewritten) if fork != base.tip else None,
+        remote=remote,
+        joined=_joined(site, worker, moved, forced) if moved else None,
+        joined_at=forced,
+        unpushed=tuple(sorted(set(change.paths) & set(clone.changed_paths(remote or fork, head)))),
+    )
+
+
+def _update(site: Site, worker: Worker, tip: str, rewritten: bool) -> Update:
+    message = f"Merge {site.github.info.base} into {worker.branch}"
+    merged = site.merge(worker.head, tip, message, worker.fork if rewritten else None)
+    if rewritten and merged.commit and worker.pushed is None:  # the dropped commits need never go back
+        merged = Merged(
+            site.clone.commit(site.clone.tree(merged.commit), (tip,), f"Work on #{worker.issue}"), ()
+        )
+    return Update(merged, site.clone.change(tip, merged.commit) if merged.commit else None, rewritten)
+
+
+def _joined(site: Site, worker: Worker, remote: str, forced: str | None) -> Merged | None:
+    """None: slopd has nothing unpushed, so the person's head is simply taken."""
+    clone = site.clone
+    if worker.head == (worker.pushed or worker.fork) or clone.contains(remote, worker.head):
+        return None
+    if forced is None and clone.contains(worker.head, remote):
+        return Merged(worker.head, ())
+    return site.merge(worker.head, remote, f"Merge the new commits of {worker.branch}", forced)

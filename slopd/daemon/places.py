@@ -1,0 +1,28 @@
+"""Where things lie in slopd's home."""
+
+from pathlib import Path
+
+from slopd.model.agent import Role
+from slopd.model.worker import Worker
+from slopd.settings.home import Home
+
+
+def clone_path(home: Home, repo: str) -> Path:
+    return home.clones / f"{repo}.git"
+
+
+def worktree_path(home: Home, worker: Worker, role: Role | None = None) -> Path:
+    """The untouched base gets a worktree of its own, free of whatever an agent left."""
+    return home.worktrees / worker.repo / (short_branch(worker) + ("-base" if role is Role.BASELINE else ""))
+
+
+def short_branch(worker: Worker) -> str:
+    return worker.branch.removeprefix("slopd/")
+
+
+def daemon_log(home: Home) -> Path:
+    return home.logs / "slopd.log"
+
+
+def run_log(home: Home, run_id: int) -> Path:
+    return home.logs / "runs" / f"{run_id}.log"

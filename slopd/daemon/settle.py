@@ -1,0 +1,80 @@
+"""Brings each worker's issue up to date, and tidies up after those that have ended."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from loguru import logger
+
+from slopd.daemon.places import short_branch, worktree_path
+from slopd.daemon.site import Site
+from slopd.daemon.tell import show_status
+from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
+from slopd.daemon.writes import journalled, once
+from slopd.github.errors import Refused
+from slopd.model.agent import Role
+from slopd.model.worker import Status, Worker
+from slopd.rules.actions import move
+from slopd.rules.explain import pull_merged
+from slopd.rules.results import with_work
+from slopd.workspace.errors import PushRefused
+from slopd.workspace.worktree import Worktree
+
+
+def settle_workers(site: Site) -> None:
+    for worker in site.store.workers.unsettled(site.key):
+        try:
+            if not worker.status.ended:
+                if worker.trouble is None or worker.trouble.needs_you:  # a hiccup is not worth an edit
+                    show_status(site, worker)
+            elif not worker.settled:
+                _settle(site, worker)
+        except LOCAL_TROUBLE as error:
+            logger.warning("{}#{}: {}", site.key, worker.issue, why_of(site, error).reason)
+
+
+def _settle(site: Site, worker: Worker) -> None:
+    if worker.pull and worker.status is Status.CANCELLED:
+        worker = _call_off_merge(site, worker, worker.pull)
+    if worker.pull and worker.status is Status.MERGED:
+        _close(site, worker, worker.pull)
+    if run := site.store.runs.get(worker.run):
+        if run.result is None:
+            return  # it is being stopped
+        worker = with_work(worker, run)
+    show_status(site, worker)
+    site.clone.keep(f"work/{short_branch(worker)}", worker.head)
+    for role in (None, Role.BASELINE):
+        Worktree(site.clone, worktree_path(site.context.home, worker, role)).remove()
+    site.store.workers.save(replace(worker, settled=True, queued_at=None, enqueued=False, trouble=None))
+    site.woken.set()  # its place is free
+
+
+def _call_off_merge(site: Site, worker: Worker, number: int) -> Worker:
+    """A cancel can come while the merge is on its way, or waits in GitHub's queue."""
+    asked = site.store.journal.entry(site.key, f"enqueue:{number}")
+    if (asked.sent_at or asked.result is not None) and (queue := site.github.queue_state(number)).queued:
+        journalled(site, f"dequeue:{number}", partial(site.github.dequeue, queue))
+    if (pull := site.github.pull(number)).merged:
+        merged = move(worker, Status.MERGED, pull_merged(number), merge_commit=pull.merge_commit)
+        return site.store.workers.save(merged.worker)
+    return worker
+
+
+def _close(site: Site, worker: Worker, number: int) -> None:
+    github = site.github
+
+    def needs_no_closing() -> int | None:
+        issue = github.issue(worker.issue)
+        if issue is None or not issue.open:
+            return worker.issue
+        reopened = [event.at for event in github.events(worker.issue) if event.kind == "reopened"]
+        merged_at = github.pull(number).closed_at if reopened else None
+        return worker.issue if merged_at and max(reopened) >= merged_at else None
+
+    with suppress(Refused):
+        once(site, f"close:{number}", needs_no_closing, partial(github.close_issue, worker.issue))
+    head = worker.head if worker.merged_by_slopd else github.pull(number).head
+    with suppress(PushRefused):  # a rule may forbid deleting branches
+        if site.clone.fetch_commit(site.remote, head):
+            site.clone.delete_branch(site.remote, worker.branch, head)  # unless somebody has pushed more

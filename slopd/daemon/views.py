@@ -1,0 +1,178 @@
+"""What the terminal, the API and the board show, from the store alone. These shapes are public."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from slopd.daemon.lock import is_running
+from slopd.daemon.places import clone_path
+from slopd.model.event import Event
+from slopd.model.repo import RepoState
+from slopd.model.run import Run
+from slopd.model.worker import Worker
+from slopd.rules.dispatch import day_of
+from slopd.rules.explain import explain, repo_hold, standstill
+from slopd.settings.home import Home
+from slopd.store.runs import Usage
+from slopd.store.store import Store
+
+View = dict[str, Any]
+_RECENT_WORKERS = 200
+_DIFF_LIMIT = 400_000
+
+
+def status(home: Home, store: Store | None, now: datetime) -> View:
+    daemon: View = {"running": is_running(home), "last_cycle_at": None, "settings_problem": None}
+    view: View = {
+        "daemon": daemon,
+        "repos": [],
+        "workers": [],
+        "queue": [],
+        "agents": [],
+        "spent_today_usd": 0,
+    }
+    if store is None:
+        return view
+    if pulse := store.memos.pulse.get():
+        daemon |= {"last_cycle_at": _time(pulse.at), "settings_problem": pulse.settings_problem}
+    states = {state.key: state for state in watched(store)}
+    recent = {w.id: w for w in (*store.workers.recent(_RECENT_WORKERS), *store.workers.unsettled())}
+    workers = [worker for _, worker in sorted(recent.items()) if worker.repo in states]
+    usage = store.runs.usage([worker.id for worker in workers])
+    runs = {run.id: run for run in store.runs.unfinished()}
+    return view | {
+        "repos": [repo(state) for state in states.values()],
+        "workers": [_worker(w, states[w.repo], runs.get(w.run or 0), usage[w.id]) for w in workers],
+        "queue": [
+            {
+                "repo": state.name,
+                "issue": item.issue,
+                "title": item.title,
+                **asdict(repo_hold(state) or item.why),
+            }
+            for state in states.values()
+            for item in store.memos.waiting.get(state.key) or ()
+            if not item.tried
+        ],
+        "agents": [
+            {"agent": agent, "paused_until": _time(hold.until), **asdict(hold_why(agent, hold))}
+            for agent, hold in (store.memos.holds.get() or {}).items()
+        ],
+        "spent_today_usd": round(store.runs.spent_since(day_of(now)), 4),
+    }
+
+
+def watched(store: Store) -> list[RepoState]:
+    """The repositories of the daemon's last cycle."""
+    pulse, states = store.memos.pulse.get(), store.repos.all()
+    return [state for state in states if pulse and state.key in pulse.repos] or states
+
+
+def issue(store: Store, state: RepoState, number: int) -> View | None:
+    """None if slopd knows nothing of it."""
+    worker = store.workers.last(state.key, number)
+    waiting = next((item for item in store.memos.waiting.get(state.key) or () if item.issue == number), None)
+    view: View = {
+        "repo": state.name,
+        "issue": number,
+        "status": "queued",
+        "gate": [],
+        "runs": [],
+        "paths": [],
+    }
+    if worker:
+        runs = store.runs.of_worker(worker.id)
+        live = next((run for run in runs if run.id == worker.run), None)
+        view |= _worker(worker, state, live, store.runs.usage([worker.id])[worker.id])
+        view |= {
+            "gate": [{"gate": v.gate, "answer": v.answer, "reason": v.why.reason} for v in worker.gate],
+            "runs": [_run(run) for run in runs],
+            "paths": worker.paths,
+            "head": worker.head,
+            "fork": worker.fork,
+            "change": worker.change,
+            "attempts": dict(worker.attempts),
+        }
+    if waiting and not waiting.tried and (worker is None or worker.status.ended):
+        view |= {"title": waiting.title, **asdict(repo_hold(state) or waiting.why)}
+    elif worker is None:
+        return None
+    return view | {"events": [event(item) for item in store.events.about(state.key, number)]}
+
+
+def diff(home: Home, environ: Mapping[str, str], state: RepoState, view: View) -> str:
+    """The change of the worker in an `issue` view."""
+    from slopd.workspace.clone import Clone  # slow to import, and `status` has no use for it
+
+    return Clone(clone_path(home, state.key), environ).diff(view["fork"], view["head"], _DIFF_LIMIT)
+
+
+def event(item: Event) -> View:
+    return asdict(item) | {"at": _time(item.at)}
+
+
+def repo(state: RepoState) -> View:
+    guard, base = state.guard, state.base
+    hold = repo_hold(state) or standstill(state)
+    return {
+        "name": state.name,
+        "url": state.info.url if state.info else None,
+        "base": state.info.base if state.info else None,
+        "paused": state.paused,
+        "trouble": asdict(state.trouble) if state.trouble else None,
+        "hold": asdict(hold) if hold else None,
+        "guard": {
+            "enabled": guard.enabled,
+            "needed": state.needs_guard,
+            "missing": list(guard.missing),
+            "cause": guard.cause,
+            "checks": [check.name for check in guard.required],
+            "checked_at": _time(guard.checked_at),
+            **asdict(guard.why),
+        },
+        "base_ci": {**asdict(state.health), "failing": list(base.failing) if base else []},
+    }
+
+
+def _worker(worker: Worker, state: RepoState, run: Run | None, usage: Usage) -> View:
+    site = state.info.url if state.info else None
+    return {
+        "id": worker.id,
+        "repo": state.name,
+        "issue": worker.issue,
+        "title": worker.title,
+        "status": worker.status,
+        "ended": worker.status.ended,
+        "asks_approval": worker.asks_approval,
+        "since": _time(worker.since),
+        "branch": worker.branch,
+        "pull": worker.pull,
+        "url": site and f"{site}/issues/{worker.issue}",
+        "pull_url": f"{site}/pull/{worker.pull}" if site and worker.pull else None,
+        **asdict(explain(worker, state, run)),
+        "cost_usd": round(usage.cost_usd, 6),
+        "cost_known": not usage.unpriced_runs,
+        "cost": usage.cost,
+        "peak_rss_bytes": usage.peak_rss,
+    }
+
+
+def _run(run: Run) -> View:
+    return {
+        "id": run.id,
+        "role": run.job.role,
+        "agent": run.agent,
+        "state": run.state,
+        "ending": run.result and run.result.ending,
+        "exit_code": run.result and run.result.code,
+        "outcome": run.report.outcome,
+        "summary": run.report.summary,
+        "cost_usd": run.report.cost_usd,
+        "started_at": _time(run.started_at),
+        "ended_at": _time(run.ended_at),
+    }
+
+
+def _time(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds") if moment else None

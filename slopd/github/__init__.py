@@ -1,0 +1,1 @@
+"""Typed reads and writes of GitHub, with ETags, limits and retries."""

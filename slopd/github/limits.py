@@ -1,0 +1,68 @@
+"""GitHub's rate limits. They belong to the token, so all repositories share one `Limits`."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from datetime import timedelta
+
+from slopd.github.errors import RateLimited
+from slopd.model.clock import Clock
+
+_HOUR = 3600
+_CREATED_PER_HOUR = 480  # GitHub allows 500
+
+
+class Limits:
+    """Waiting out a limit is never sleeping: requests fail at once until it is over."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._closed_until = 0.0
+        self._message = ""
+        self._strikes = 0
+        self._writing = threading.Lock()
+        self._last_write = float("-inf")
+        self._created: deque[float] = deque()
+
+    def check(self) -> None:
+        if self._clock.monotonic() < self._closed_until:
+            raise RateLimited(self._message)
+
+    def note(self, status: int, headers: Mapping[str, str], words: str) -> None:
+        """Raises if the reply is a rate limit of either kind."""
+        spent = headers.get("x-ratelimit-remaining") == "0"
+        told = _number(headers.get("retry-after"))
+        if status != 429 and not (
+            status == 403 and (spent or told is not None or "rate limit" in words.lower())
+        ):
+            self._strikes = 0
+            return
+        reset = _number(headers.get("x-ratelimit-reset")) if spent else None
+        if told is None and reset is not None:
+            told = min(reset - self._clock.now().timestamp(), _HOUR)
+        seconds = max(1, min(60 * 2**self._strikes, _HOUR) if told is None else min(told, 24 * _HOUR))
+        self._strikes += 1
+        until = self._clock.now() + timedelta(seconds=seconds)
+        self._message = f"GitHub's rate limit holds until {until:%H:%M:%S} UTC."
+        self._closed_until = self._clock.monotonic() + seconds
+        raise RateLimited(self._message)
+
+    def pace_write(self, pause: timedelta, creates: bool) -> None:
+        """Spaces writes out as GitHub asks. The lock covers only the wait: a hung write holds up no other."""
+        if not pause:
+            return
+        with self._writing:
+            now = self._clock.monotonic()
+            while self._created and now - self._created[0] > _HOUR:
+                self._created.popleft()
+            if creates and len(self._created) >= _CREATED_PER_HOUR:
+                raise RateLimited("slopd has posted as much as GitHub allows in an hour.")
+            time.sleep(max(0, self._last_write + pause.total_seconds() - now))
+            self._last_write = self._clock.monotonic()
+            if creates:
+                self._created.append(self._last_write)
+
+
+def _number(text: str | None) -> float | None:
+    return float(text) if text and text.isdecimal() else None

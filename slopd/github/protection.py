@@ -1,0 +1,121 @@
+"""The base branch's classic protection and rulesets. Neither endpoint shows the other's rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+from urllib.parse import quote
+
+from slopd.github.errors import Refused
+from slopd.github.repository import Repository
+from slopd.model.github import CheckRule, Protection, Required, Sight
+
+RULESET = "slopd guards"
+_METHODS = frozenset({"squash", "merge", "rebase"})
+
+
+@dataclass(frozen=True)
+class Branch:
+    tip: str
+    protected: bool
+    checks: tuple[Required, ...]  # of classic protection: any reader sees these, but not `strict`
+
+
+def read_branch(repo: Repository) -> Branch:
+    def read(data: Any) -> Branch:
+        required = (data.get("protection") or {}).get("required_status_checks") or {}
+        checks = () if required.get("enforcement_level") == "off" else _classic_checks(required)
+        return Branch(data["commit"]["sha"], data["protected"], checks)
+
+    return repo.client.get(_branch_path(repo), read)
+
+
+def read_rulesets(repo: Repository) -> Protection:
+    try:
+        path = f"{repo.path}/rules/branches/{quote(repo.info.base, safe='')}"
+        return together(*repo.client.pages(path, _rule))
+    except Refused as refusal:
+        if _is_about_plan(refusal):
+            return Protection(sight=Sight.NO_PLAN)
+        if refusal.status == 404:  # a server from before rulesets
+            return Protection()
+        raise
+
+
+def read_classic(repo: Repository, branch: Branch) -> Protection | None:
+    """None: there is none."""
+    try:
+        return repo.client.get(f"{_branch_path(repo)}/protection", _classic) if branch.protected else None
+    except Refused as refusal:
+        if _is_about_plan(refusal):
+            return Protection(sight=Sight.NO_PLAN)
+        if "not protected" in refusal.words.lower():
+            return None
+        return Protection((CheckRule(branch.checks, strict=None),), Sight.HIDDEN)
+
+
+def together(*parts: Protection | None) -> Protection:
+    present = [part for part in parts if part]
+    return Protection(
+        rules=tuple(rule for part in present for rule in part.rules),
+        sight=max((part.sight for part in present), key=list(Sight).index, default=Sight.ALL),
+        merge_queue=any(part.merge_queue for part in present),
+        barred_methods=frozenset(method for part in present for method in part.barred_methods),
+    )
+
+
+def add_ruleset(repo: Repository, checks: Sequence[Required]) -> None:
+    """A ruleset of its own adds to what is there, so no existing setting can be lost."""
+    required = [{"context": c.name, **({"integration_id": c.app} if c.app else {})} for c in checks]
+    parameters = {"strict_required_status_checks_policy": True, "required_status_checks": required}
+    body = {
+        "name": RULESET,
+        "target": "branch",
+        "enforcement": "active",
+        "conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []}},
+        "rules": [{"type": "required_status_checks", "parameters": parameters}],
+    }
+    repo.client.send("POST", f"{repo.path}/rulesets", body, lambda data: data["id"])
+
+
+def _branch_path(repo: Repository) -> str:
+    return f"{repo.path}/branches/{quote(repo.info.base, safe='')}"
+
+
+def _is_about_plan(refusal: Refused) -> bool:
+    return refusal.status == 403 and "upgrade to github" in refusal.words.lower()
+
+
+def _classic(data: Any) -> Protection:
+    required = data.get("required_status_checks") or {}
+    linear = (data.get("required_linear_history") or {}).get("enabled")
+    rule = CheckRule(_classic_checks(required), bool(required.get("strict")))
+    return Protection((rule,), barred_methods=frozenset({"merge"} if linear else ()))
+
+
+def _classic_checks(required: Any) -> tuple[Required, ...]:
+    checks = required.get("checks") or [{"context": name} for name in required.get("contexts") or ()]
+    return tuple(_required(check["context"], check.get("app_id")) for check in checks)
+
+
+def _required(name: str, app: int | None) -> Required:
+    return Required(name, app if app and app > 0 else None)  # -1 allows any source
+
+
+def _rule(data: Any) -> Protection:
+    parameters, nothing = data.get("parameters") or {}, Protection()
+    match data["type"]:
+        case "required_status_checks":
+            listed = parameters["required_status_checks"]
+            checks = tuple(_required(check["context"], check.get("integration_id")) for check in listed)
+            return Protection(
+                (CheckRule(checks, bool(parameters.get("strict_required_status_checks_policy"))),)
+            )
+        case "merge_queue":
+            return replace(nothing, merge_queue=True)
+        case "required_linear_history":
+            return replace(nothing, barred_methods=frozenset({"merge"}))
+        case "pull_request":
+            return replace(
+                nothing, barred_methods=_METHODS - set(parameters.get("allowed_merge_methods") or _METHODS)
+            )
+    return nothing

@@ -1,0 +1,154 @@
+"""One repository's issues and pull requests. The daemon sends these writes through its journal."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from operator import itemgetter
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+from slopd.github import parse
+from slopd.github.client import Client
+from slopd.github.errors import Refused
+from slopd.model.github import Comment, Issue, IssueEvent, IssueText, Pull, QueueState, RepoInfo
+
+T = TypeVar("T")
+_ABOUT = "query($owner:String!,$name:String!,$number:Int!){repository(owner:$owner,name:$name){%s}}"
+_TEXT = _ABOUT % (
+    "issue(number:$number){title body createdAt lastEditedAt editor{login} "
+    "userContentEdits(first:100){totalCount nodes{editedAt editor{login}}}}"
+)
+_QUEUE = _ABOUT % "pullRequest(number:$number){id isMergeQueueEnabled isInMergeQueue}"
+_ENQUEUE = (
+    "mutation($id:ID!,$head:GitObjectID!)"
+    "{enqueuePullRequest(input:{pullRequestId:$id,expectedHeadOid:$head}){clientMutationId}}"
+)
+_DEQUEUE = "mutation($id:ID!){dequeuePullRequest(input:{id:$id}){clientMutationId}}"
+
+
+def find_repo(client: Client, name: str, known_id: int | None = None) -> RepoInfo:
+    """Follows a rename. The old name may by now belong to another repository, so the id decides."""
+    info = client.get(f"/repos/{name}", parse.repo_info)
+    return info if known_id in (None, info.id) else client.get(f"/repositories/{known_id}", parse.repo_info)
+
+
+def find_login(client: Client) -> str:
+    try:
+        return str(client.get("/user", itemgetter("login")))
+    except Refused:  # an App's token has no user
+        return str(client.query("query{viewer{login}}", lambda data: data["viewer"]["login"]))
+
+
+def unless_gone(read: Callable[[], T]) -> T | None:
+    try:
+        return read()
+    except Refused as refusal:
+        if refusal.status in (404, 410):
+            return None
+        raise
+
+
+class Repository:
+    def __init__(self, client: Client, info: RepoInfo) -> None:
+        self.client, self.info = client, info
+        self.path = f"/repos/{info.name}"
+
+    def labelled(self, label: str) -> list[Issue]:
+        query = {"labels": label, "state": "open", "sort": "created", "direction": "asc"}
+        return list(self.client.pages(f"{self.path}/issues", parse.issue, **query))
+
+    def issues_by(self, login: str) -> Iterator[Issue]:
+        """Newest first, open or closed."""
+        return self.client.pages(f"{self.path}/issues", parse.issue, creator=login, state="all")
+
+    def issue(self, number: int) -> Issue | None:
+        """None if it was deleted, or moved to another repository."""
+
+        def if_here(data: Any) -> Issue | None:
+            home = data.get("repository_url", self.path)
+            return parse.issue(data) if home.lower().endswith(self.path.lower()) else None
+
+        return unless_gone(lambda: self.client.get(f"{self.path}/issues/{number}", if_here))
+
+    def events(self, number: int) -> list[IssueEvent]:
+        return list(self.client.pages(f"{self.path}/issues/{number}/events", parse.issue_event))
+
+    def text(self, number: int) -> IssueText:
+        """The text and its edits in one reply, so that no edit can slip in between them."""
+        return self._about(_TEXT, parse.issue_text, number)
+
+    def is_blocked(self, issue: Issue) -> bool:
+        if issue.blockers is not None:
+            return issue.blockers > 0
+        path = f"{self.path}/issues/{issue.number}/dependencies/blocked_by"
+        return bool(
+            unless_gone(lambda: any(blocker.open for blocker in self.client.pages(path, parse.issue)))
+        )
+
+    def is_writer(self, login: str | None) -> bool:
+        path = f"{self.path}/collaborators/{quote(login or '', safe='')}/permission"
+        permission = login and unless_gone(lambda: self.client.get(path, itemgetter("permission")))
+        return permission in ("admin", "maintain", "write")
+
+    def comments(self, number: int) -> list[Comment]:
+        return list(self.client.pages(f"{self.path}/issues/{number}/comments", parse.comment))
+
+    def reviews(self, number: int) -> list[Comment]:
+        return list(self.client.pages(f"{self.path}/pulls/{number}/reviews", parse.comment))
+
+    def inline_comments(self, number: int) -> list[Comment]:
+        return list(self.client.pages(f"{self.path}/pulls/{number}/comments", parse.comment))
+
+    def pull(self, number: int) -> Pull:
+        return self.client.get(f"{self.path}/pulls/{number}", parse.pull)
+
+    def pulls_from(self, branch: str) -> list[Pull]:
+        head = f"{self.info.name.partition('/')[0]}:{branch}"  # GitHub ignores a bare branch name
+        return list(self.client.pages(f"{self.path}/pulls", parse.pull, head=head, state="all"))
+
+    def recent_pulls(self) -> list[Pull]:
+        return list(
+            islice(self.client.pages(f"{self.path}/pulls", parse.pull, state="all", base=self.info.base), 30)
+        )
+
+    def queue_state(self, number: int) -> QueueState:
+        try:
+            return self._about(_QUEUE, parse.queue_state, number)
+        except Refused as refusal:
+            if "isMergeQueueEnabled" in refusal.words:  # a server from before merge queues
+                return QueueState("", required=False, queued=False)
+            raise
+
+    def add_comment(self, number: int, body: str) -> int:
+        return self._send("POST", f"issues/{number}/comments", "id", body=body)
+
+    def edit_comment(self, comment_id: int, body: str) -> int:
+        return self._send("PATCH", f"issues/comments/{comment_id}", "id", body=body)
+
+    def open_issue(self, title: str, body: str) -> int:
+        return self._send("POST", "issues", "number", title=title, body=body)
+
+    def close_issue(self, number: int) -> int:
+        return self._send("PATCH", f"issues/{number}", "number", state="closed", state_reason="completed")
+
+    def open_pull(self, branch: str, title: str, body: str) -> int:
+        return self._send("POST", "pulls", "number", title=title, body=body, head=branch, base=self.info.base)
+
+    def merge(self, number: int, head: str, method: str, title: str, message: str) -> str:
+        """The new commit on the base."""
+        body = {"sha": head, "merge_method": method, "commit_title": title, "commit_message": message}
+        return self.client.send(
+            "PUT", f"{self.path}/pulls/{number}/merge", body, lambda data: str(data["sha"])
+        )
+
+    def enqueue(self, queue: QueueState, head: str) -> None:
+        self.client.mutate(_ENQUEUE, id=queue.node_id, head=head)
+
+    def dequeue(self, queue: QueueState) -> None:
+        self.client.mutate(_DEQUEUE, id=queue.node_id)
+
+    def _send(self, verb: str, path: str, answer: str, **body: Any) -> int:
+        return self.client.send(verb, f"{self.path}/{path}", body, lambda data: int(data[answer]))
+
+    def _about(self, document: str, read: Callable[[Any], T], number: int) -> T:
+        owner, _, name = self.info.name.partition("/")
+        return self.client.query(document, read, owner=owner, name=name, number=number)

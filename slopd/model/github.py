@@ -1,0 +1,148 @@
+"""What GitHub told us."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+
+@dataclass(frozen=True)
+class RepoInfo:
+    id: int
+    name: str
+    base: str
+    clone_url: str
+    url: str
+    merge_methods: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Issue:
+    number: int
+    title: str
+    body: str
+    author: str | None
+    labels: frozenset[str]  # case-folded, as GitHub compares them
+    open: bool
+    is_pull: bool
+    blockers: int | None  # open ones; None if the listing does not say
+    created_at: datetime
+    updated_at: datetime
+
+    def has_label(self, name: str) -> bool:
+        return name.casefold() in self.labels
+
+
+@dataclass(frozen=True)
+class IssueEvent:
+    id: int
+    kind: str
+    actor: str | None
+    label: str | None
+    at: datetime
+
+
+@dataclass(frozen=True)
+class Edit:
+    editor: str | None  # None: a deleted account, or edits beyond those that GitHub listed
+    at: datetime
+
+
+@dataclass(frozen=True)
+class IssueText:
+    title: str
+    body: str
+    edits: tuple[Edit, ...]
+
+
+@dataclass(frozen=True)
+class Comment:
+    """A comment on an issue or pull request, an inline comment, or a review."""
+
+    id: int
+    author: str | None
+    body: str
+    at: datetime
+    url: str
+    place: str = ""  # inline: "path:line"
+    verdict: str = ""  # review: APPROVED, CHANGES_REQUESTED, COMMENTED or DISMISSED
+    commit: str = ""  # review: the head that it was given on
+    review: int | None = None  # inline: the review that it is part of
+
+
+@dataclass(frozen=True)
+class Pull:
+    number: int
+    open: bool
+    merged: bool
+    draft: bool
+    head: str
+    branch: str
+    head_repo: int | None
+    base: str
+    mergeable: bool | None  # None while GitHub computes it
+    mergeable_state: str
+    merge_commit: str | None
+    closed_at: datetime | None
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class QueueState:
+    """A pull request's standing with GitHub's own merge queue."""
+
+    node_id: str
+    required: bool
+    queued: bool
+
+
+class CheckState(StrEnum):
+    PASSED = "passed"
+    SKIPPED = "skipped"  # or neutral
+    PENDING = "pending"
+    CANCELLED = "cancelled"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Check:
+    """A check run or a commit status."""
+
+    id: int
+    name: str
+    state: CheckState
+    app: int | None = None
+    suite: int | None = None
+    is_status: bool = False
+    is_job: bool = False  # of Actions: it has a log and can be run again
+    url: str = ""
+    summary: str = ""
+
+
+@dataclass(frozen=True)
+class Required:
+    name: str
+    app: int | None = None
+
+
+@dataclass(frozen=True)
+class CheckRule:
+    checks: tuple[Required, ...]
+    strict: bool | None  # None: this token may not see it
+
+
+class Sight(StrEnum):
+    """How much of the branch's protection this token can see."""
+
+    ALL = "all"
+    HIDDEN = "hidden"
+    NO_PLAN = "plan"
+
+
+@dataclass(frozen=True)
+class Protection:
+    """Classic protection and rulesets together."""
+
+    rules: tuple[CheckRule, ...] = ()
+    sight: Sight = Sight.ALL
+    merge_queue: bool = False
+    barred_methods: frozenset[str] = frozenset()

@@ -1,0 +1,76 @@
+"""What slopd has concluded about a repository."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from slopd.model.github import Check, RepoInfo, Required
+from slopd.model.why import Why
+
+
+@dataclass(frozen=True)
+class Guard:
+    enabled: bool = False
+    missing: tuple[str, ...] = ()  # "strict", "contexts"
+    cause: str | None = "unchecked"  # or "unprotected", "hidden", "plan"
+    why: Why = Why("The base branch's protection has not been checked yet.")
+    required: tuple[Required, ...] = ()
+    merge_queue: bool = False
+    barred_methods: frozenset[str] = frozenset()
+    checked_at: datetime | None = None
+
+
+class Light(StrEnum):
+    UNKNOWN = "unknown"
+    PENDING = "pending"
+    GREEN = "green"
+    RED = "red"
+
+
+@dataclass(frozen=True)
+class CommitChecks:
+    sha: str
+    checks: tuple[Check, ...]
+
+
+@dataclass(frozen=True)
+class Base:
+    """One raw sample of the base branch."""
+
+    tip: str
+    seen_at: datetime  # when slopd first saw this tip
+    light: Light = Light.UNKNOWN
+    failing: tuple[str, ...] = ()
+    pending: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Health:
+    """The debounced state of the base branch's CI."""
+
+    status: Light = Light.UNKNOWN
+    red_streak: int = 0
+    green_streak: int = 0
+
+
+@dataclass(frozen=True)
+class RepoState:
+    key: str  # the lower-case name that it was first watched under; survives renames
+    name: str
+    info: RepoInfo | None = None
+    guard: Guard = Guard()
+    needs_guard: bool = True
+    base: Base | None = None
+    health: Health = Health()
+    paused: bool = False
+    trouble: Why | None = None  # what cut the last cycle short
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """A labelled issue that has no worker at work."""
+
+    issue: int
+    title: str
+    why: Why
+    tried: bool = False  # its last worker has ended, and nobody has asked for another

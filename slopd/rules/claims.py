@@ -1,0 +1,129 @@
+"""Which labelled issues get a worker, and in what order."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from slopd.model.github import Issue, IssueEvent, IssueText, Pull
+from slopd.model.repo import RepoState
+from slopd.model.why import Why
+from slopd.model.worker import Status, Worker
+from slopd.rules.explain import pull_closed, pull_merged, standstill
+from slopd.rules.text import marker_of
+from slopd.settings.schema import RepoSettings
+
+BLOCKED = Why("It is blocked by another open issue.", "slopd takes it when that one is closed.")
+
+
+@dataclass(frozen=True)
+class Footing:
+    """Where a try starts: what GitHub already holds for the issue."""
+
+    branch: str
+    tip: str
+    fork: str
+    remote: str | None  # the branch's head, if it exists
+    pull: Pull | None
+
+
+def in_order(issues: Iterable[Issue], repo: RepoSettings) -> list[Issue]:
+    """By priority, then age; without pull requests and slopd's own diagnostics."""
+    ranks = {_plain(label): rank for rank, label in enumerate(repo.priorities)}
+    ordinary = ranks.get("*", len(ranks))
+
+    def place(issue: Issue) -> tuple[int, datetime, int]:
+        rank = min((ranks[name] for name in map(_plain, issue.labels) if name in ranks), default=ordinary)
+        return rank, issue.created_at, issue.number
+
+    wanted = (i for i in issues if i.open and i.has_label(repo.label) and not i.is_pull)
+    return sorted((i for i in wanted if not (marker_of(i.body) or "").startswith("diagnostic")), key=place)
+
+
+def held_back(state: RepoState, unfinished: int, limit: int) -> Why | None:
+    """Why the repository takes on no more issues now."""
+    if why := standstill(state):
+        return why
+    if unfinished >= limit:
+        return Why(f"Queued: slopd works on at most {limit} issues here at once (`limits.open_pulls`).")
+    return None
+
+
+def branch_name(issue: int, attempt: int) -> str:
+    return f"slopd/issue-{issue}" + (f"-{attempt}" if attempt > 1 else "")
+
+
+def own_pull(pulls: Sequence[Pull], branch: str, repo_id: int) -> Pull | None:
+    """A fork's branch can have the same name, and GitHub ignores a filter that it does not understand."""
+    ours = [pull for pull in pulls if pull.branch == branch and pull.head_repo == repo_id]
+    return max(ours, key=lambda pull: (pull.open, pull.number), default=None)
+
+
+def answers(pull: Pull, labelling: IssueEvent) -> bool:
+    """Whether this closed pull request was the outcome of that labelling, which then asks for no other."""
+    return pull.closed_at is not None and pull.closed_at > labelling.at
+
+
+def claim(
+    repo: str,
+    issue: int,
+    text: IssueText,
+    labelling: IssueEvent,
+    footing: Footing,
+    last: Worker | None,
+    now: datetime,
+) -> Worker:
+    pull = footing.pull
+    fresh = Worker(
+        repo=repo,
+        issue=issue,
+        title=text.title,
+        body=text.body,
+        label_event=labelling.id,
+        branch=footing.branch,
+        status=Status.CLAIMED,
+        why=Why(f"Claimed; going on with pull request #{pull.number}." if pull else "Claimed."),
+        claimed_at=now,
+        since=now,
+        renewed_at=now,
+        fork=footing.fork,
+        head=footing.remote or footing.tip,
+        pushed=footing.remote,
+        pull=pull.number if pull else None,
+        implemented=pull is not None,
+    )
+    if pull and pull.merged:
+        return replace(
+            fresh, status=Status.MERGED, why=pull_merged(pull.number), merge_commit=pull.merge_commit
+        )
+    if pull and not pull.open:
+        return replace(fresh, status=Status.CANCELLED, why=pull_closed(fresh))
+    if last is None or last.branch != footing.branch:
+        return fresh
+    same_text = (last.title, last.body) == (text.title, text.body)
+    renewed = replace(
+        last,
+        title=text.title,
+        body=text.body,
+        label_event=labelling.id,
+        status=Status.CLAIMED,
+        why=Why("Trying again, with fresh attempts and budget."),
+        pull=fresh.pull,
+        implemented=last.implemented and same_text,
+        reviewed=last.reviewed if same_text else None,
+        attempts={},
+        renewed_at=now,
+        rerun_head=None,
+        rerun_jobs=(),
+        broken_base=None,
+        sound_base=None,
+        retry=False,
+        settled=False,
+    )
+    if last.head == last.fork and not last.implemented:  # nothing worth keeping: start from today's base
+        return replace(renewed, fork=fresh.fork, head=fresh.head, pushed=fresh.pushed)
+    return replace(renewed, pushed=last.pushed if footing.remote else None)
+
+
+def _plain(label: str) -> str:
+    """`Priority: High`, `priority/high` and `priority-high` are one label."""
+    return "".join(c for c in label.casefold() if c not in " :/_-")

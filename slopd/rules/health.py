@@ -1,0 +1,58 @@
+"""The base branch's CI: one raw sample, and the debounced status."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from slopd.model.github import CheckState, Required
+from slopd.model.repo import Base, CommitChecks, Health, Light
+from slopd.rules.checks import all_of, state_of
+
+APPEAR = timedelta(minutes=5)  # how long checks may take to show up on a new commit
+RECENT = 6  # base commits to look through, the tip included
+_RESULTS = (CheckState.PASSED, CheckState.SKIPPED, CheckState.FAILED)
+
+
+def look_further(required: Sequence[Required], history: Sequence[CommitChecks]) -> bool:
+    """Whether an older commit could still change the sample."""
+    watched = _watched(required, history)
+    return not watched or any(
+        state_of(check, history[0].checks) is not CheckState.PENDING and _newest(check, history) is None
+        for check in watched
+    )
+
+
+def sample_base(
+    required: Sequence[Required], history: Sequence[CommitChecks], seen_at: datetime, now: datetime
+) -> Base:
+    """`history` is the tip and the commits before it, newest first."""
+    failing, pending = [], []
+    for check in _watched(required, history):
+        state = state_of(check, history[0].checks)
+        if state in (None, CheckState.CANCELLED):
+            runs_here = any(state_of(check, commit.checks) for commit in history)
+            state = CheckState.PENDING if runs_here and now - seen_at < APPEAR else _newest(check, history)
+        if state is CheckState.FAILED:
+            failing.append(check.name)
+        elif state is CheckState.PENDING:
+            pending.append(check.name)
+    light = Light.RED if failing else Light.PENDING if pending else Light.GREEN
+    return Base(history[0].sha, seen_at, light, tuple(failing), tuple(pending))
+
+
+def debounce(health: Health, sample: Light, red_after: int, green_after: int) -> Health:
+    if sample is Light.RED:
+        health = replace(health, red_streak=health.red_streak + 1, green_streak=0)
+        return replace(health, status=Light.RED) if health.red_streak >= red_after else health
+    if sample is Light.GREEN:
+        health = replace(health, red_streak=0, green_streak=health.green_streak + 1)
+        return replace(health, status=Light.GREEN) if health.green_streak >= green_after else health
+    return health
+
+
+def _watched(required: Sequence[Required], history: Sequence[CommitChecks]) -> Sequence[Required]:
+    return required or next((all_of(commit.checks) for commit in history if commit.checks), ())
+
+
+def _newest(check: Required, history: Sequence[CommitChecks]) -> CheckState | None:
+    return next((state for c in history if (state := state_of(check, c.checks)) in _RESULTS), None)

@@ -1,0 +1,46 @@
+"""Everything that a decision about one worker may rest on."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from slopd.model.github import Issue
+from slopd.model.repo import Base, RepoState
+from slopd.model.run import Run
+from slopd.model.situation import PullFacts, Work
+from slopd.model.worker import Worker
+from slopd.rules.checks import Tally, tally
+from slopd.settings.schema import RepoSettings, Settings
+
+
+@dataclass(frozen=True)
+class Situation:
+    now: datetime
+    settings: Settings
+    repo: RepoSettings
+    state: RepoState
+    base: Base
+    worker: Worker
+    issue: Issue | None  # None: deleted, or moved to another repository
+    work: Work
+    pull: PullFacts | None = None
+    run: Run | None = None
+    spent_usd: float = 0
+    has_turn: bool = True  # nobody is ahead of it in the merge queue
+
+    @property
+    def checks(self) -> Tally:
+        rerun = self.worker.rerun_jobs if self.worker.rerun_head == self.worker.head else ()
+        return tally(self.state.guard.required, self.pull.checks if self.pull else (), rerun)
+
+    @property
+    def approved(self) -> bool:
+        """Whether a writer approved this very change."""
+        opinions = self.pull.opinions if self.pull else ()
+        changes = [self.worker.approved, *(opinion.change for opinion in opinions if opinion.approves)]
+        return any(map(self.worker.same_change, changes))
+
+    @property
+    def merge_method(self) -> str | None:
+        allowed = self.state.info.merge_methods if self.state.info else ()
+        wanted = [self.repo.merge_method] if self.repo.merge_method else ["squash", "merge", "rebase"]
+        return next((m for m in wanted if m in allowed and m not in self.state.guard.barred_methods), None)

@@ -1,0 +1,74 @@
+"""Making other people's text safe to post, and knowing slopd's own."""
+
+import re
+from collections.abc import Iterable
+from datetime import timedelta
+
+BODY_LIMIT = 60_000
+_GAP = "\u200b"  # shows as nothing, and breaks the pattern that GitHub or slopd would act on
+_CLOSING = re.compile(
+    r"(?<![a-z0-9])(clos(?:e[sd]?)|fix(?:e[sd])?|resolve[sd]?)(?=[\s:*_`\[(<]*(?:[\w.-]+/[\w.-]+#|#|gh-|https?://))",
+    re.IGNORECASE,
+)
+_SKIP_CI = re.compile(r"\[(?=(?:skip (?:ci|actions)|(?:ci|actions) skip|no ci)\])|skip-checks(?=:)", re.I)
+_MARKER = re.compile(r"<!-- slopd:(\S+) -->[ \t\r]*(?:\n|$)")
+
+
+def defuse(text: str) -> str:
+    """No live mentions, closing keywords, markers, `/slop` commands or orders to skip CI."""
+    text = re.sub(r"(?<![A-Za-z0-9])(@|&#0*64;|&#x0*40;|&commat;)(?=[\w&])", rf"\1{_GAP}", text, flags=re.I)
+    text = _CLOSING.sub(lambda word: word[0][0] + _GAP + word[0][1:], text)
+    text = _SKIP_CI.sub(lambda start: start[0] + _GAP, text)
+    text = re.sub(r"/(?=slop\b)", f"/{_GAP}", text, flags=re.I)
+    return text.replace("<!--", f"<{_GAP}!--").replace("\0", "")
+
+
+def marked(key: str, body: str) -> str:
+    return f"<!-- slopd:{key} -->\n{cut(body, BODY_LIMIT)}"
+
+
+def marker_of(body: str) -> str | None:
+    """A marker counts only as the first line, where a quotation cannot put it."""
+    found = _MARKER.match(body)
+    return found[1] if found else None
+
+
+def own_marker(body: str, author: str | None, login: str) -> str | None:
+    """The token is often the maintainer's own, so neither the author nor the marker is enough alone."""
+    return marker_of(body) if author is not None and author.casefold() == login.casefold() else None
+
+
+def cut(text: str, limit: int) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def tail(text: str, limit: int) -> str:
+    return text if len(text) <= limit else "…" + text[1 - limit :]
+
+
+def one_line(text: str, limit: int = 200) -> str:
+    return cut(" ".join(text.split()), limit)
+
+
+def fenced(text: str) -> str:
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall(r"`+", text))])
+    return f"{fence}text\n{text.strip(chr(10))}\n{fence}"
+
+
+def listing(names: Iterable[str], most: int = 5) -> str:
+    shown = [f"`{one_line(name, 100).replace('`', chr(39))}`" for name in dict.fromkeys(names)]
+    if len(shown) > most:
+        shown[most:] = [f"{len(shown) - most} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def span(time: timedelta) -> str:
+    seconds = max(0, int(time.total_seconds()))
+    for size, unit, least in ((86400, "d", 2), (3600, "h", 1), (60, "min", 1)):
+        if seconds >= size * least:
+            return f"{round(seconds / size, 1):g} {unit}" if unit == "h" else f"{seconds // size} {unit}"
+    return f"{seconds} s"

@@ -1,0 +1,6 @@
+class StoreError(Exception):
+    """The database cannot be used. The message names the cause and the fix."""
+
+
+class Stale(Exception):
+    """Somebody else changed the worker since it was read. Read it again and decide again."""

@@ -1,0 +1,50 @@
+"""Small durable values that need no table of their own."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Generic, TypeVar
+
+from slopd.model.repo import Waiting
+from slopd.model.run import Hold
+from slopd.store.database import Database
+from slopd.store.tables import MemoRow, decode, encode
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Memo(Generic[T]):
+    database: Database
+    name: str
+    kind: type[T]
+
+    def get(self, key: object = "") -> T | None:
+        with self.database.read() as session:
+            row = session.get(MemoRow, f"{self.name}:{key}")
+            return decode(self.kind, row.data) if row else None
+
+    def put(self, value: T | None, key: object = "") -> None:
+        """None forgets it."""
+        with self.database.write() as session:
+            if value is not None:
+                session.merge(MemoRow(key=f"{self.name}:{key}", data=encode(self.kind, value)))
+            elif row := session.get(MemoRow, f"{self.name}:{key}"):
+                session.delete(row)
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """The daemon's last sign of life."""
+
+    at: datetime
+    repos: tuple[str, ...]  # the keys of those that it watches
+    settings_problem: str | None = None
+
+
+class Memos:
+    def __init__(self, database: Database) -> None:
+        self.pulse = Memo(database, "pulse", Pulse)
+        self.holds = Memo(database, "holds", dict[str, Hold])  # by kind of agent
+        self.waiting = Memo(database, "waiting", tuple[Waiting, ...])  # by repository
+        self.shown = Memo(database, "shown", str)  # by issue: the text of its status comment
+        self.cursors = Memo(database, "cursor", int)  # by reader: the last event that it dealt with

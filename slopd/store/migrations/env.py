@@ -1,0 +1,6 @@
+"""Alembic's entry point. `schema.migrate` supplies the connection and owns the transaction."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"])
+context.run_migrations()

@@ -1,0 +1,35 @@
+"""The database's format, and the migrations that bring it up to date."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from slopd.store.database import Database
+
+_MIGRATIONS = Path(__file__).with_name("migrations")
+
+
+def revisions() -> list[str]:
+    """Oldest first. They are read from the file names, since importing Alembic is slow."""
+    return sorted(path.name.partition("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+def revision_of(path: Path) -> str | None:
+    """None for a database without tables. Raises sqlite3.DatabaseError for anything that is no database."""
+    with closing(sqlite3.connect(path, timeout=30)) as connection:
+        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
+            return None
+        row = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+        return row[0] if row else None
+
+
+def migrate(database: Database, target: str = "head") -> None:
+    """All of it or none: SQLite can roll a change of schema back."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    with database.write() as session:
+        config.attributes["connection"] = session.connection()
+        command.upgrade(config, target)

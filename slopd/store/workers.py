@@ -1,0 +1,88 @@
+"""Workers. `save` is the one function that changes a status."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from sqlmodel import col, func, select
+
+from slopd.model.clock import Clock
+from slopd.model.worker import Status, Worker, may_move
+from slopd.store.database import Database
+from slopd.store.errors import Stale
+from slopd.store.events import Events
+from slopd.store.tables import WorkerRow, decode, encode
+
+
+class Workers:
+    def __init__(self, database: Database, events: Events, clock: Clock) -> None:
+        self._db, self._events, self._clock = database, events, clock
+
+    def save(self, worker: Worker) -> Worker:
+        """Checks the edge, and appends the event in the same transaction."""
+        with self._db.write() as session:
+            row = session.get(WorkerRow, worker.id) if worker.id else None
+            old = _value(row) if row else None
+            if old and old.version != worker.version:
+                raise Stale
+            if old and not may_move(old.status, worker.status):
+                raise ValueError(f"A worker cannot go from {old.status} to {worker.status}")
+            moved = old is None or old.status is not worker.status
+            worker = replace(
+                worker, version=worker.version + 1, since=self._clock.now() if moved else worker.since
+            )
+            row = row or WorkerRow(repo=worker.repo, issue=worker.issue)
+            row.status, row.version = worker.status.value, worker.version
+            row.settled = worker.settled and not worker.retry
+            row.data = encode(Worker, worker)
+            session.add(row)
+            session.flush()
+            worker = replace(worker, id=row.id or 0)
+            if moved:
+                self._tell(f"worker.{worker.status}", worker, worker.status is Status.FAILED)
+            if not worker.status.ended and worker.why.needs_you and (old is None or old.why != worker.why):
+                self._tell("worker.needs_you", worker, warning=True)
+            return worker
+
+    def get(self, worker_id: int) -> Worker:
+        return self._find(WorkerRow.id == worker_id)[0]
+
+    def unsettled(self, repo: str | None = None) -> list[Worker]:
+        """Those at work, and those that have ended but await tidying up or a retry."""
+        return self._find(col(WorkerRow.settled) == False, *([WorkerRow.repo == repo] if repo else []))  # noqa: E712
+
+    def of_issue(self, repo: str, issue: int) -> list[Worker]:
+        return self._find(WorkerRow.repo == repo, WorkerRow.issue == issue)
+
+    def last(self, repo: str, issue: int) -> Worker | None:
+        return next(reversed(self.of_issue(repo, issue)), None)
+
+    def latest(self, repo: str, issues: Collection[int]) -> dict[int, Worker]:
+        return {w.issue: w for w in self._find(WorkerRow.repo == repo, col(WorkerRow.issue).in_(issues))}
+
+    def recent(self, limit: int | None = None) -> list[Worker]:
+        """The last worker of each issue, oldest first."""
+        newest = select(func.max(WorkerRow.id)).group_by(col(WorkerRow.repo), col(WorkerRow.issue))
+        return self._find(col(WorkerRow.id).in_(newest.order_by(func.max(WorkerRow.id).desc()).limit(limit)))
+
+    def _find(self, *conditions: Any) -> list[Worker]:
+        with self._db.read() as session:
+            rows = session.exec(select(WorkerRow).where(*conditions))
+            return sorted(map(_value, rows), key=lambda worker: worker.id)
+
+    def _tell(self, kind: str, worker: Worker, warning: bool) -> None:
+        self._events.add(
+            kind,
+            worker.why.reason,
+            worker.repo,
+            worker.issue,
+            warning=warning,
+            worker=worker.id,
+            title=worker.title,
+            pull=worker.pull,
+            next_step=worker.why.next_step,
+        )
+
+
+def _value(row: WorkerRow) -> Worker:
+    return replace(decode(Worker, row.data), id=row.id or 0)

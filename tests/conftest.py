@@ -1,0 +1,32 @@
+from contextlib import suppress
+
+import pytest
+from loguru import logger
+
+from tests.support.world import World
+
+with suppress(ValueError):
+    logger.remove(0)  # the default sink prints local variables, and holds on to a captured stream
+
+
+@pytest.fixture
+def make_world(tmp_path):
+    """Whatever a test does, the forge must see nothing unsafe, nothing twice and nothing off GitHub's API."""
+    worlds = []
+
+    def make(**options):
+        worlds.append(World(tmp_path / f"world{len(worlds)}", **options))
+        return worlds[-1]
+
+    yield make
+    for world in worlds:
+        world.close()
+    for world in worlds:
+        assert world.errors == []
+        assert world.conformance.problems == []
+        assert [finding for repo in world.repos for finding in repo.audit()] == []
+
+
+@pytest.fixture
+def world(make_world):
+    return make_world()

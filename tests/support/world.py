@@ -1,0 +1,223 @@
+"""The real daemon on the practice forge, with the cycle and the clock stepped by hand."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+
+import tomlkit
+from loguru import logger
+
+from slopd.daemon import views
+from slopd.daemon.cycle import repo_cycle
+from slopd.daemon.daemon import booted
+from slopd.demo.forge import Forge
+from slopd.model.command import Command, Verb
+from slopd.model.redact import Redactor
+from slopd.settings.home import Home
+from slopd.settings.source import SettingsSource
+from tests.support.conformance import Conformance
+
+# Runs the next script queued for its role, else the role's standing one. It keeps each prompt.
+AGENT = """#!/bin/sh
+here=$(dirname "$0")
+turn=1
+until mkdir "$here/calls/$SLOPD_ROLE.$turn" 2>/dev/null; do turn=$((turn + 1)); done
+cat >"$here/calls/$SLOPD_ROLE.$turn/prompt"
+env >"$here/calls/$SLOPD_ROLE.$turn/env"
+script="$here/$SLOPD_ROLE.$turn"
+[ -f "$script" ] || script="$here/$SLOPD_ROLE"
+. "$script"
+"""
+WORK = 'echo "work on $SLOPD_ISSUE" > "issue-$SLOPD_ISSUE.txt"'
+FILES = {"app.txt": "".join(f"line {n}\n" for n in range(1, 21)), "tests/test_app.py": "assert True\n"}
+
+
+def report(**fields):
+    """A shell command that prints a line of the agent protocol."""
+    return f"cat <<'REPORT'\n{json.dumps(fields)}\nREPORT\n"
+
+
+class HandClock:
+    def __init__(self):
+        self._start, self._passed = datetime(2031, 3, 4, 9, 0, tzinfo=UTC), 0.0
+
+    def now(self):
+        return self._start + timedelta(seconds=self._passed)
+
+    def monotonic(self):
+        return self._passed
+
+    def advance(self, seconds):
+        self._passed += seconds
+
+    def jump(self, seconds):
+        """Moves the wall clock alone, as setting it or a laptop's sleep does."""
+        self._start += timedelta(seconds=seconds)
+
+
+class World:
+    """One protected repository, `owner/name`, with a passing check `test` and an admin's token."""
+
+    def __init__(self, folder, *, prefix="", branch="main", protect=True, ci=True):
+        self.folder, self.clock, self._stack = folder, HandClock(), ExitStack()
+        self.conformance = Conformance()
+        self.forge = self._stack.enter_context(Forge(folder / "forge", prefix, self.clock.now))
+        self.forge.observers.append(self.conformance.observe)
+        self.repo = self.forge.create_repo("owner/name", FILES, default_branch=branch)
+        self.repos = [self.repo]
+        if ci:
+            self.repo.add_ci("test", lambda read: (read("broken") is None, "E  AssertionError: it is broken"))
+            self.repo.run_ci()
+        if protect:
+            self.repo.protect()
+        self.home, self.scripts = Home(folder / "home"), folder / "agent"
+        self.home.create()
+        (self.scripts / "calls").mkdir(parents=True)
+        (self.scripts / "agent").write_text(AGENT)
+        (self.scripts / "agent").chmod(0o755)
+        self.agent("implement", WORK + "\n" + report(summary="Wrote the file.", cost_usd=0.25))
+        self.agent("review", report(outcome="approve", summary="Fine.", cost_usd=0.05))
+        self.token = self.forge.token("maintainer")
+        self.environ = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(folder / "user"),
+            "SLOPD_HOME": str(self.home.path),
+            "GITHUB_TOKEN": self.token,
+        }
+        self.settings = {
+            "github": {"api_url": self.forge.api_url, "write_pause": "0s"},
+            "repos": [{"name": "owner/name"}],
+            "agent": {"kind": "command", "command": [str(self.scripts / "agent")], "sandbox": "off"},
+            "web": {"listen": "off"},
+        }
+        self.configure()
+        self.errors = []  # what the daemon logged as unexpected: the fixture fails a test for any
+        self._sink = logger.add(lambda line: self.errors.append(str(line)), level="ERROR", diagnose=False)
+        self._running, self._daemon = ExitStack(), None
+
+    def close(self):
+        self.forge.heal()
+        self.stop()
+        logger.remove(self._sink)
+        self._stack.close()
+
+    def configure(self, repo=None, **tables):
+        """Changes keys of the first repository, and of other tables."""
+        self.settings["repos"][0].update(repo or {})
+        for name, value in tables.items():
+            self.settings[name] = (
+                {**self.settings.get(name, {}), **value} if isinstance(value, dict) else value
+            )
+        self.home.settings_file.write_text(tomlkit.dumps(self.settings))
+
+    def agent(self, role, *scripts):
+        """Shell scripts for the role's next runs. The last one repeats."""
+        done = len(self.prompts(role))
+        for turn, script in enumerate(scripts[:-1], done + 1):
+            (self.scripts / f"{role}.{turn}").write_text(script + "\n")
+        (self.scripts / role).write_text(scripts[-1] + "\n")
+
+    def prompts(self, role, what="prompt"):
+        calls = sorted((self.scripts / "calls").glob(f"{role}.*"), key=lambda path: int(path.suffix[1:]))
+        return [(call / what).read_text() for call in calls]
+
+    @property
+    def daemon(self):
+        if self._daemon is None:
+            source = SettingsSource(self.home, self.environ)
+            self._daemon = self._running.enter_context(booted(self.home, source, self.clock, Redactor()))
+        return self._daemon
+
+    @property
+    def store(self):
+        return self.daemon.context.store
+
+    def stop(self):
+        """A clean stop. The next step starts a new daemon."""
+        for site in self._daemon.sites.values() if self._daemon else ():
+            site.close()
+        self._running.close()
+        self._daemon = None
+
+    def step(self, times=1, *, scheduled=True, wait=True):
+        """Whole cycles, 30 s apart. Unless `wait` is off, the runs that they start end before it returns."""
+        for _ in range(times):
+            daemon = self.daemon
+            if scheduled:
+                self.clock.advance(30)
+                daemon.begin_cycle()
+            daemon.tend_machine(scheduled)
+            for site in daemon.sites.values():
+                repo_cycle(site, scheduled)
+            daemon.tend_machine(False)
+            if wait:
+                self.await_runs()
+
+    def await_runs(self):
+        for live in list(self.daemon.pool.live.values()):
+            assert live.ended.wait(120), "a run did not end"
+        self.daemon.pool.harvest()
+
+    def run(self, until=None, *, issue=1, ci=True, steps=60):
+        """Steps until the issue's worker has that status or, without one, until nothing changes any more."""
+        quiet = 0
+        for _ in range(steps):
+            before = self._progress()
+            self.step()
+            if until and (worker := self.worker(issue)) and worker.status == until:
+                return worker
+            for repo in self.repos if ci else ():
+                repo.run_ci()
+            quiet = quiet + 1 if self._progress() == before else 0
+            if quiet == 2:
+                break
+        worker = self.worker(issue)
+        assert until is None, (
+            f"not {until}: {worker and (worker.status, worker.trouble or worker.why)} {self.errors}"
+        )
+        assert quiet == 2, "it never came to rest"
+        return worker
+
+    def issue(self, title="Add a file", body="Please add it.", **options):
+        self.clock.advance(1)
+        return self.repo.open_issue(title, body, **{"labels": ["slop"], **options})
+
+    def command(self, verb, issue=None):
+        command = self.store.submit(Command(Verb(verb), self.clock.now(), "owner/name", issue))
+        self.daemon.tend_machine(False)
+        return self.store.inbox.get(command.id)
+
+    def worker(self, issue=1):
+        return self.store.workers.last("owner/name", issue)
+
+    def pull(self, issue=1):
+        return self.repo.pulls[self.worker(issue).pull]
+
+    def why(self, issue=1):
+        return views.issue(self.store, self.store.repos.get("owner/name"), issue)
+
+    def status(self):
+        return views.status(self.home, self.store, self.clock.now())
+
+    def events(self, kind=""):
+        return [event for event in self.store.events.after(0, 100_000) if event.kind.startswith(kind)]
+
+    def status_comment(self, issue=1):
+        (body,) = [c.body for c in self.repo.issues[issue].comments if c.body.startswith("<!-- slopd:status")]
+        return body
+
+    def writes(self):
+        return [r for r in self.forge.requests if r.method != "GET" and r.path != "/graphql"]
+
+    def cli(self, *words, stdin="", **variables):
+        """The real command, in a process of its own."""
+        command, environ = [sys.executable, "-m", "slopd", *map(str, words)], self.environ | variables
+        return subprocess.run(command, env=environ, input=stdin, capture_output=True, text=True, timeout=120)
+
+    def _progress(self):
+        workers = [(w.id, w.status, w.head, w.why, w.run, w.trouble) for w in self.store.workers.unsettled()]
+        ci_runs = [len(repo.ci_runs) for repo in self.repos]
+        return workers, self.store.events.last_id(), len(self.writes()), ci_runs
