@@ -11,7 +11,7 @@ from slopd.model.event import Event
 from slopd.model.repo import RepoState
 from slopd.model.run import Run
 from slopd.model.worker import Worker
-from slopd.rules.dispatch import day_of
+from slopd.rules.dispatch import day_of, hold_why
 from slopd.rules.explain import explain, repo_hold, standstill
 from slopd.settings.home import Home
 from slopd.store.runs import Usage

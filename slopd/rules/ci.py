@@ -31,7 +31,7 @@ def waiting_ci(s: Situation, facts: PullFacts) -> Action:
         why = Why(
             f"{listing(tally.absent)} never started on the pull request.",
             "Likely causes: a path or branch filter in the workflow, a renamed job, a check pinned to "
-            "another app, Actions switched off or out of minutes, or a token whose pushes start no workflows.",
+            "another app, Actions switched off or out of minutes, or a token that starts no workflows.",
             needs_you=True,
         )
         return stay(worker, why, queued_at=place)

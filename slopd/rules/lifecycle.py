@@ -6,7 +6,7 @@ from slopd.model.agent import Role
 from slopd.model.situation import PullFacts
 from slopd.model.why import Why
 from slopd.model.worker import MUST_APPROVE, Status
-from slopd.rules import paths, wording
+from slopd.rules import gate, paths, wording
 from slopd.rules.actions import Action, OpenPull, Push, Step, capped, fail, job_for, move, start, stay
 from slopd.rules.branch import follow_remote, update_from_base
 from slopd.rules.ci import waiting_ci
@@ -97,6 +97,8 @@ def _with_pull(s: Situation, facts: PullFacts) -> Action:
         return Step(worker)  # GitHub's API lags behind a push
     if facts.feedback or worker.findings:
         return _address(s, facts)
+    if facts.pull.draft and worker.status is not Status.WAITING_MERGE:  # CI often skips drafts
+        return stay(worker, gate.ready(s, facts)[1], queued_at=None)
     if worker.status is Status.WAITING_CI:
         return waiting_ci(s, facts)
     if worker.status is Status.WAITING_ADDRESS or not s.checks.passed:
