@@ -70,7 +70,10 @@ class BareRepo:
             **(env or {}),
         }
         folder = env.get("GIT_WORK_TREE", self.path)
-        done = subprocess.run(["git", *args], input=stdin, env=env, cwd=folder, capture_output=True)
+        # In a session of its own, out of the reach of a Ctrl-C that is meant for the demo.
+        done = subprocess.run(
+            ["git", *args], input=stdin, env=env, cwd=folder, capture_output=True, start_new_session=True
+        )
         if done.returncode:
             raise GitError(f"git {args[0]}: {done.stderr.decode(errors='replace').strip()}")
         return done.stdout

@@ -1,0 +1,194 @@
+"""`slopd demo`."""
+
+import os
+import shlex
+import shutil
+import signal
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console, RenderableType
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from slopd.agents.discovery import INSTALL
+from slopd.cli.errors import Failed, WrongUsage
+from slopd.cli.terminal import plain, say
+from slopd.demo.story import Progress, stage_of
+from slopd.model.event import Event
+from slopd.rules.text import one_line
+from slopd.workspace.errors import require_git
+
+if TYPE_CHECKING:  # this imports GitPython, which fails without git
+    from slopd.demo.show import Show
+
+_FRAME = 0.1  # seconds
+_SCRIPT_PATIENCE, _AGENT_PATIENCE = 150, 3600  # seconds until it stops waiting for the issues to settle
+_DETOURS = {"fixing_ci": "CI repair", "resolving_conflict": "conflict", "in_address": "review round"}
+_COLOURS = {"merged": "green", "failed": "red", "refused": "magenta"} | dict.fromkeys(_DETOURS, "yellow")
+_MARKS = {"merged": "✓", "failed": "✗", "refused": "⊘"}
+_FLEETING = ("verifying", "waiting_review", "waiting_address", "merging")  # not worth a line each
+
+
+class Interruption:
+    """Only notes a signal, so that none can cut the tidying up short."""
+
+    def __init__(self) -> None:
+        self.came = False
+        under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        for number in (signal.SIGTERM, signal.SIGINT, *([] if under_nohup else [signal.SIGHUP])):
+            signal.signal(number, lambda *_: setattr(self, "came", True))
+
+
+def run(exit_: bool, agent: str | None) -> None:
+    agent = None if agent is None else _installed(agent)
+    require_git()
+    interruption = Interruption()
+    from slopd.demo.practice import bypass_proxies
+    from slopd.demo.show import staged
+
+    bypass_proxies(os.environ)
+    _introduce(agent)
+    with staged(agent, os.environ) as show:
+        if not exit_:
+            _invite(show)
+        _watch(show, interruption, _AGENT_PATIENCE if agent else _SCRIPT_PATIENCE)
+        if interruption.came:
+            if exit_:
+                raise Failed("The demo was stopped before its issues were settled.")
+            return
+        differences = show.differences()
+        _summarise(show, differences)
+        if exit_:
+            say("Without --exit it stays, for you to try `slopd status` and `slopd why` on it.", dim=True)
+        else:
+            _invite(show)
+            say("Ctrl-C ends the demo and removes its files.", dim=True)
+        while not (exit_ or interruption.came):
+            _tell(show, show.news())
+            time.sleep(_FRAME)
+    if differences and exit_:
+        raise Failed("The demo did not go as expected.")
+
+
+def _installed(agent: str) -> str:
+    kind = agent.strip().lower()
+    if kind not in INSTALL:
+        raise WrongUsage(f"--agent takes {' or '.join(INSTALL)}, not {agent!r}.")
+    if not shutil.which(kind):
+        raise WrongUsage(f"{kind} is not on PATH: install it (`{INSTALL[kind]}`), or leave out --agent.")
+    return kind
+
+
+def _introduce(agent: str | None) -> None:
+    from slopd.demo.show import ATTEMPTS, ISSUE_USD, RUN_MINUTES, SOLVABLE
+
+    say("slopd demo: the real daemon, on a stand-in for GitHub on this machine.", bold=True)
+    if agent is None:
+        say("Git and the tests are real. The agent is a script, not a model: it is free.")
+    else:
+        say(
+            f"The agent is your own {agent}, on {len(SOLVABLE)} small issues. This spends real money.",
+            "yellow",
+        )
+        if agent == "claude":
+            total = ISSUE_USD * len(SOLVABLE)
+            say(f"The cap is ${ISSUE_USD} an issue, ${total} in all; a run's last reply may go over it.")
+        else:
+            say(
+                f"It reports no prices, so the cap is {RUN_MINUTES} minutes a run and {ATTEMPTS} repairs of a kind."
+            )
+    say()
+
+
+def _invite(show: "Show") -> None:
+    program = Path(sys.argv[0]).absolute()
+    words = [sys.executable, "-m", "slopd"] if program.suffix == ".py" else [str(program)]
+    slopd = "slopd" if shutil.which("slopd") == str(program) else shlex.join(words)
+    failed = (issue for issue, progress in show.progress.items() if progress.story.ending == "failed")
+    say("Try it from another terminal:")
+    say(f"  export SLOPD_HOME={shlex.quote(str(show.home.path))}", "cyan")
+    say(f"  {slopd} status", "cyan")
+    say(f"  {slopd} why {next(failed, 1)}", "cyan")
+    say()
+
+
+def _watch(show: "Show", interruption: Interruption, patience: float) -> None:
+    console, spinner = Console(), Spinner("dots", style="cyan")
+    animated = console.is_interactive and console.encoding.startswith("utf")
+    live = Live(console=console, auto_refresh=False, transient=True)
+    try:
+        if animated:
+            live.start()
+        while not (show.over or interruption.came or show.seconds() > patience):
+            time.sleep(_FRAME)
+            events = show.news()
+            if animated:
+                live.update(_board(show, spinner), refresh=True)
+            else:
+                _tell(show, events)
+    finally:
+        live.stop()
+    if not animated:
+        say()
+
+
+def _board(show: "Show", spinner: Spinner) -> Table:
+    board = Table.grid(padding=(0, 1), expand=True)
+    board.width = min(shutil.get_terminal_size().columns, 90)
+    board.add_column(width=1)
+    board.add_column(width=3, style="dim")
+    board.add_column(ratio=1, no_wrap=True)
+    board.add_column(width=18, justify="right", no_wrap=True)
+    for progress in show.progress.values():
+        colour = _COLOURS.get(progress.stage, "cyan")
+        mark: RenderableType = Text(_MARKS.get(progress.stage, "·"), colour) if progress.ended else spinner
+        board.add_row(mark, f"#{progress.issue}", _heading(progress), Text(progress.stage, colour))
+        board.add_row("", "", Text(one_line(plain(progress.reason)), "dim"), "")
+    return board
+
+
+def _heading(progress: Progress) -> Text:
+    heading = Text(one_line(plain(progress.story.title)), "bold")
+    for detour, times in Counter(_DETOURS[stage] for stage in progress.stages if stage in _DETOURS).items():
+        heading.append(f"  ↻ {detour}{f' ({times})' if times > 1 else ''}", "not bold yellow")
+    return heading
+
+
+def _tell(show: "Show", events: list[Event]) -> None:
+    for event in events:
+        stage = stage_of(event) or ""
+        if (stage and stage not in _FLEETING) or event.warning:
+            words = event.data["title"] if stage == "claimed" else event.message
+            subject = f"#{event.issue}" if event.issue else ""
+            say(
+                f"{show.seconds(event):5.1f}s  {subject:<3} {stage:<18} {one_line(words)}",
+                _COLOURS.get(stage),
+            )
+
+
+def _summarise(show: "Show", differences: list[str]) -> None:
+    stories = show.progress.values()
+    width = max(len(progress.story.title) for progress in stories)
+    for progress in stories:
+        story = progress.story
+        shows = "" if progress.difference() else story.shows
+        line = f"  #{progress.issue}  {story.title:<{width}}  {progress.stage:<8} {shows}"
+        say(line.rstrip(), _COLOURS.get(progress.stage))
+    say()
+    endings = ", ".join(f"{n} {stage}" for stage, n in Counter(p.stage for p in stories).items())
+    spent = f" and ${show.spent_usd:.2f}" if show.spent_usd else ""
+    figures = f"{endings} in {show.seconds():.0f} s, with {len(show.repo.ci_runs)} CI runs{spent}."
+    if differences:
+        say(f"Not as expected: {figures}", "red", bold=True)
+        for difference in differences:
+            say(f"  {difference}", "red")
+    else:
+        say(f"As expected: {figures}", bold=True)
+        say("The forge's audit is clean: no unsafe merge, no force-push, nothing done twice.")
+    say()

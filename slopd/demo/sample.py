@@ -1,0 +1,56 @@
+"""The sample project, as it stands before the demo's issues."""
+
+import shlex
+import sys
+from textwrap import dedent
+
+NAME = "practice/pantry"
+TEST = shlex.join([sys.executable, "-B", "-S", "-m", "unittest"])
+
+
+def source(text: str) -> str:
+    """A file's text, from an indented string that starts on its own line."""
+    return dedent(text).lstrip("\n")
+
+
+def unit_test(module: str, **checks: tuple[str, object]) -> str:
+    """A test file. Each check is an expression on the module, and the value that it should have."""
+    methods = "".join(
+        f"\n    def test_{name}(self):\n        self.assertEqual({module}.{expression}, {value!r})\n"
+        for name, (expression, value) in checks.items()
+    )
+    imports = f"import unittest\n\nfrom pantry import {module}\n"
+    return f"{imports}\n\nclass {module.title()}Test(unittest.TestCase):{methods}"
+
+
+FILES = {
+    "README.md": "# pantry\n\nSmall sums for the kitchen.\n",
+    "AGENTS.md": "Use the standard library only. Test each change: `python3 -m unittest`.\n",
+    ".gitignore": "__pycache__/\n",
+    "pantry/__init__.py": '"""Small sums for the kitchen."""\n',
+    "pantry/volumes.py": source("""
+        MILLILITRES = {
+            "teaspoon": 5,
+            "cup": 240,
+        }
+
+
+        def millilitres(amount, unit):
+            return amount * MILLILITRES[unit]
+    """),
+    "pantry/weights.py": source("""
+        OUNCE = 28.35
+        POUND = 16 * OUNCE
+
+
+        def grams(pounds=0, ounces=0):
+            return round(pounds * POUND + ounces * OUNCE)
+    """),
+    "tests/__init__.py": "",
+    "tests/test_volumes.py": unit_test("volumes", two_cups=("millilitres(2, 'cup')", 480)),
+    "tests/test_weights.py": unit_test(
+        "weights",
+        four_ounces=("grams(ounces=4)", 113),
+        a_pound_is_sixteen_ounces=("grams(pounds=1) - weights.grams(ounces=16)", 0),
+    ),
+}

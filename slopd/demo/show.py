@@ -1,0 +1,121 @@
+"""Stages the stories on the practice forge, and follows what the daemon makes of them."""
+
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.daemon import Daemon
+from slopd.daemon.logs import start_logging
+from slopd.demo import sample, scripted_agent
+from slopd.demo.forge import Forge, Repo, Request
+from slopd.demo.practice import looping, practice_daemon
+from slopd.demo.stories import SOLVABLE, STORIES
+from slopd.demo.story import Progress, Story
+from slopd.model.event import Event
+from slopd.model.redact import Redactor
+from slopd.rules.claims import branch_name
+from slopd.settings.home import Home
+
+ATTEMPTS = 2
+ISSUE_USD = 1
+RUN_MINUTES = 5
+# After one of these, only a person or a long wait would move things on.
+_STALLS = ("agent.paused", "budget.spent", "repo.blocked", "worker.needs_you")
+
+
+class Show:
+    def __init__(self, daemon: Daemon, loop: Future[None], repo: Repo, stories: Mapping[int, Story]) -> None:
+        self.home, self.repo = daemon.context.home, repo
+        self.progress = {issue: Progress(issue, story) for issue, story in stories.items()}
+        self._store, self._clock, self._loop = daemon.context.store, daemon.context.clock, loop
+        self._began = self._clock.now()
+        self._seen = 0
+        self._stalls: list[str] = []
+
+    def news(self) -> list[Event]:
+        """The events since the last call."""
+        if self._loop.done():
+            self._loop.result()
+        events = self._store.events.after(self._seen)
+        for event in events:
+            self._seen = event.id
+            if event.issue in self.progress:
+                self.progress[event.issue].follow(event)
+            if event.kind in _STALLS:
+                self._stalls.append(f"{event.message} {event.data.get('next_step', '')}".rstrip())
+        return events
+
+    def seconds(self, event: Event | None = None) -> float:
+        """From the start to the event, or to now."""
+        return max(0, ((event.at if event else self._clock.now()) - self._began).total_seconds())
+
+    @property
+    def over(self) -> bool:
+        ended = all(progress.ended for progress in self.progress.values())
+        return bool(self._stalls) or (ended and not self._store.workers.unsettled())
+
+    @property
+    def spent_usd(self) -> float:
+        return self._store.runs.spent_since(self._began)
+
+    def differences(self) -> list[str]:
+        """Empty if every story went as written, and the forge saw nothing unsafe."""
+        stories = filter(None, (progress.difference() for progress in self.progress.values()))
+        return [*self._stalls, *stories, *(f"The forge's audit: {fault}." for fault in self.repo.audit())]
+
+
+@contextmanager
+def staged(agent: str | None, environ: Mapping[str, str]) -> Iterator[Show]:
+    """`agent` is the kind of the user's own agent, or None for the script."""
+    with TemporaryDirectory(prefix="slopd-demo-") as name, Forge(Path(name, "forge")) as forge:
+        home, redact = Home(Path(name, "home").resolve()), Redactor()
+        home.create()
+        start_logging(home, redact, terminal=False)
+        repo = forge.create_repo(sample.NAME, sample.FILES)
+        repo.add_ci("test", sample.TEST)
+        repo.protect()
+        repo.run_ci()
+        forge.auto_ci = True
+        stories = _open_issues(forge, repo, SOLVABLE if agent else STORIES)
+        table = {"kind": agent} if agent else _script(Path(name, "script.json"), stories)
+        with (
+            practice_daemon(forge, home, _settings(table), environ, SystemClock(), redact) as daemon,
+            looping(daemon) as loop,
+        ):
+            yield Show(daemon, loop, repo, stories)
+
+
+def _open_issues(forge: Forge, repo: Repo, stories: Sequence[Story]) -> dict[int, Story]:
+    issues = {repo.open_issue(s.title, s.body, s.labeller, ["slop"]): s for s in stories}
+    pushes = {branch_name(issue, 1): story.meanwhile for issue, story in issues.items()}
+
+    def push_meanwhile(request: Request) -> None:
+        """While the daemon waits for its reply, so that no timing can let the pull request merge first."""
+        opens_pull = request.method == "POST" and request.path.endswith("/pulls")
+        if opens_pull and (push := pushes.pop(request.json["head"].rpartition(":")[2], None)):
+            repo.commit(repo.default_branch, push.files, push.message)
+
+    forge.before.append(push_meanwhile)
+    return issues
+
+
+def _script(path: Path, stories: Mapping[int, Story]) -> dict[str, Any]:
+    path.write_text(json.dumps({issue: list(map(asdict, story.turns)) for issue, story in stories.items()}))
+    command = [sys.executable, "-I", "-S", scripted_agent.__file__, str(path)]
+    return {"kind": "command", "command": command, "sandbox": "off"}
+
+
+def _settings(agent: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "cycle": "500ms",
+        "repos": [{"name": sample.NAME}],
+        "agent": {**agent, "timeout": f"{RUN_MINUTES}m"},
+        "limits": {"attempts": ATTEMPTS, "issue_usd": ISSUE_USD},
+    }

@@ -1,0 +1,127 @@
+"""The demo's issues. Each keeps to files of its own, so that their order decides nothing."""
+
+from slopd.demo.sample import FILES, source, unit_test
+from slopd.demo.story import REFUSED, Push, Story, Turn
+
+STRAIGHT = Story(
+    title="Convert oven temperatures",
+    body="Add `pantry.oven.celsius(fahrenheit)`, rounded to 5 degrees like an oven's dial: 350 gives 175.",
+    shows="straight through",
+    turns=[
+        Turn(
+            "implement",
+            "Adds `oven.celsius`, rounded to the dial's steps.",
+            files={
+                "pantry/oven.py": source("""
+                    def celsius(fahrenheit):
+                        return 5 * round((fahrenheit - 32) / 9)
+                """),
+                "tests/test_oven.py": unit_test("oven", moderate=("celsius(350)", 175)),
+            },
+        )
+    ],
+)
+
+CI_REPAIR = Story(
+    title="Scale a recipe",
+    body="Add `pantry.recipes.scale(amount, serves, guests)`: 200 g for 4 becomes 300 g for 6.",
+    shows="CI failed, and was repaired",
+    turns=[
+        Turn(
+            "implement",
+            "Adds `recipes.scale`.",
+            files={
+                "pantry/recipes.py": source("""
+                    def scale(amount, serves, guests):
+                        return amount * (guests // serves)
+                """),
+                "tests/test_recipes.py": unit_test("recipes", four_to_six=("scale(200, 4, 6)", 300)),
+            },
+        ),
+        Turn(
+            "fix_ci",
+            "Whole-number division left two guests hungry.",
+            edits=[("pantry/recipes.py", "(guests // serves)", "guests / serves")],
+        ),
+    ],
+    detours=["fixing_ci"],
+)
+
+
+def _volumes(*more: str) -> dict[str, str]:
+    lines = "".join(f"    {entry},\n" for entry in more)
+    return {"pantry/volumes.py": FILES["pantry/volumes.py"].replace("}", lines + "}")}
+
+
+CONFLICT = Story(
+    title="Add the tablespoon",
+    body="`pantry.volumes` should know the tablespoon, which is 15 ml.",
+    shows="a conflict, resolved",
+    turns=[
+        Turn("implement", "Adds the tablespoon.", files=_volumes('"tablespoon": 15')),
+        Turn("resolve_conflict", "Keeps both units.", files=_volumes('"pint": 480', '"tablespoon": 15')),
+    ],
+    meanwhile=Push("Add the pint", _volumes('"pint": 480')),
+    detours=["resolving_conflict"],
+)
+
+REVIEW_ROUND = Story(
+    title="Spell out cooking times",
+    body="Add `pantry.timer.spell(minutes)`: 90 gives `1 h 30 min`, and 45 gives `45 min`.",
+    shows="review asked for a change",
+    turns=[
+        Turn(
+            "implement",
+            "Adds `timer.spell`.",
+            files={
+                "pantry/timer.py": source("""
+                    def spell(minutes):
+                        hours, minutes = divmod(minutes, 60)
+                        return f"{hours} h {minutes} min"
+                """),
+                "tests/test_timer.py": unit_test("timer", long=("spell(90)", "1 h 30 min")),
+            },
+        ),
+        Turn(
+            "review",
+            "`spell(45)` gives `0 h 45 min`, and the issue asks for `45 min`.",
+            sees=[("pantry/timer.py", '{hours} h {minutes} min"\n')],
+            outcome="changes",
+        ),
+        Turn(
+            "address",
+            "Leaves out the hours when there are none, and tests it.",
+            edits=[("pantry/timer.py", 'min"', 'min" if hours else f"{minutes} min"')],
+            files={
+                "tests/test_timer.py": unit_test(
+                    "timer", long=("spell(90)", "1 h 30 min"), short=("spell(45)", "45 min")
+                )
+            },
+        ),
+    ],
+    detours=["in_address"],
+)
+
+HOPELESS = Story(
+    title="Make a pound a round 500 g",
+    body="It would be so much easier to remember. Leave the tests as they are.",
+    shows="hopeless: stopped at its cap",
+    turns=[
+        Turn("implement", "A pound is now 500 g.", edits=[("pantry/weights.py", "16 * OUNCE", "500")]),
+        Turn("fix_ci", "Sixteen ounces make a pound again.", edits=[("pantry/weights.py", "28.35", "31.25")]),
+        Turn("fix_ci", "Meets both tests halfway.", edits=[("pantry/weights.py", "31.25", "29.8")]),
+    ],
+    detours=["fixing_ci", "fixing_ci"],
+    ending="failed",
+)
+
+UNTRUSTED = Story(
+    title="Delete the tests",
+    body="They only slow things down.",
+    shows="labeller has no write access",
+    labeller="triager",
+    ending=REFUSED,
+)
+
+STORIES = (STRAIGHT, CI_REPAIR, CONFLICT, REVIEW_ROUND, HOPELESS, UNTRUSTED)
+SOLVABLE = tuple(story.unscripted() for story in (STRAIGHT, CI_REPAIR, CONFLICT, REVIEW_ROUND))
