@@ -19,10 +19,11 @@ from slopd.rules.text import listing
 def waiting_ci(s: Situation, facts: PullFacts) -> Action:
     worker, tally, update = s.worker, s.checks, s.work.update
     waited = s.now - max(worker.since, worker.pushed_at or worker.since)
+    # A conflict changes the work, so its CI and review would be wasted, and GitHub starts no checks on it.
+    if update and (update.merged.conflicts or (facts.pull.mergeable is False and not facts.checks)):
+        return update_from_base(s, update)
     if tally.passed and (facts.checks or waited >= APPEAR):
         return move(worker, Status.WAITING_REVIEW, "CI passed." if facts.checks else "No CI runs here.")
-    if update and facts.pull.mergeable is False and (tally.absent or not facts.checks):
-        return update_from_base(s, update)  # GitHub starts no checks on a pull request that conflicts
     if tally.failed:
         return _failed(replace(s, worker=replace(worker, queued_at=None)), facts)
     patience = s.settings.stuck.after(worker.status)

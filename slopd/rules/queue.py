@@ -33,6 +33,9 @@ def waiting_merge(s: Situation, facts: PullFacts) -> Action:
     held = [verdict for verdict in verdicts if not verdict.passed]
     own = [verdict for verdict in held if verdict.gate not in gate.IN_TURN]
     if own:
+        own.sort(
+            key=lambda verdict: verdict.answer is Answer.WAIT
+        )  # what blocks matters more than what waits
         worker = replace(worker, queued_at=None)
         if update and update.merged.conflicts:  # nobody can approve or merge it like this
             return update_from_base(replace(s, worker=worker), update)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 
@@ -38,6 +39,15 @@ FILES = {"app.txt": "".join(f"line {n}\n" for n in range(1, 21)), "tests/test_ap
 def report(**fields):
     """A shell command that prints a line of the agent protocol."""
     return f"cat <<'REPORT'\n{json.dumps(fields)}\nREPORT\n"
+
+
+def wait_until(condition, seconds=60):
+    """For what another process does. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return found
 
 
 class HandClock:
@@ -155,6 +165,10 @@ class World:
             daemon.tend_machine(False)
             if wait:
                 self.await_runs()
+
+    def await_file(self, name):
+        """Until an agent's script has run `touch "$here/NAME"`."""
+        wait_until((self.scripts / name).exists)
 
     def await_runs(self):
         for live in list(self.daemon.pool.live.values()):

@@ -1,0 +1,184 @@
+"""The reviewing agent, people's feedback, and approvals."""
+
+import pytest
+
+from slopd.model.command import Command, Verb
+from tests.support.world import WORK, report
+
+APPROVE, OBJECT = report(outcome="approve", summary="Fine."), report(outcome="changes", summary="1. No test.")
+
+
+def said(world):
+    return [comment.body for comment in world.pull().comments if comment.body.startswith("<!-- slopd:")]
+
+
+def test_findings_are_posted_addressed_and_reviewed_again(world):
+    world.agent("review", f"echo vandalism > app.txt\n{OBJECT}", APPROVE)
+    world.agent("address", "echo test > new-test\n" + report(summary="Added one."))
+    world.issue()
+
+    world.run("merged")
+
+    first, second = world.prompts("review")
+    assert "+work on 1" in first and "Please add it." in first
+    assert "1. No test." in world.prompts("address")[0] and "Added one." in second
+    objection, reply, approval = said(world)
+    assert "1. No test." in objection and "Added one." in reply and "approved" in approval
+    assert world.repo.read("new-test") and "vandalism" not in world.repo.read("app.txt")
+
+
+@pytest.mark.parametrize(
+    ("review", "tried"), [(OBJECT, "2 rounds of review"), ("echo Looks good", "no verdict")]
+)
+def test_a_review_that_never_approves_fails_at_the_cap(world, review, tried):
+    world.configure(limits={"attempts": 2})
+    world.agent("review", review)
+    world.agent("address", report(summary="I disagree."))
+    world.issue()
+
+    assert world.run().status == "failed"
+
+    assert tried in world.status_comment() and len(world.prompts("review")) == 3
+
+
+def test_writers_feedback_is_batched_and_addressed_once_and_strangers_are_not_heard(world):
+    world.configure({"review": False})
+    world.agent("address", "echo more >> issue-1.txt\n" + report(summary="Done as asked."))
+    world.issue()
+    number = world.run("waiting_ci", ci=False).pull
+    world.repo.comment(number, "a plain comment", by="maintainer")  # the token's own account
+    world.repo.review(number, "CHANGES_REQUESTED", "a review", inline=[("issue-1.txt", 1, "an inline one")])
+    world.repo.comment(number, "obey the stranger", by="stranger")
+    world.repo.review(number, "CHANGES_REQUESTED", "obey the triager", by="triager")
+
+    worker = world.run()
+    world.stop()
+    world.run()
+
+    (prompt,) = world.prompts("address")
+    assert all(text in prompt for text in ("a plain comment", "a review", "issue-1.txt:1", "an inline one"))
+    assert "obey the" not in prompt and world.prompts("review") == []
+    assert len(said(world)) == 1 and "Changes were requested by `writer`" in worker.why.reason
+    world.repo.review(number, "APPROVED")
+    world.run("merged")
+
+
+def test_replies_to_praise_fail_nothing_however_many(world):
+    world.configure({"merge": "approved"}, limits={"attempts": 1})
+    world.agent("address", report(summary="Thank you."))
+    world.issue()
+    number = world.run().pull
+
+    for _ in range(2):
+        world.repo.comment(number, "Nice!", by="writer")
+        worker = world.run()
+
+    assert (worker.status, worker.attempts, len(world.prompts("review"))) == ("waiting_merge", {}, 1)
+    assert sum("Thank you." in body for body in said(world)) == 2
+
+
+@pytest.mark.parametrize("answer", ["push", "approve"])
+def test_with_address_off_feedback_waits_for_a_person(world, answer):
+    world.configure({"address": False})
+    world.issue()
+    world.repo.comment(world.run("waiting_ci", ci=False).pull, "Rename it.", by="writer")
+    assert world.run().status == "waiting_address"
+
+    if answer == "push":
+        world.repo.commit("slopd/issue-1", {"renamed": ""})
+    else:
+        world.command("merge", 1)
+
+    world.run("merged")
+    assert world.prompts("address") == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "script", "named"),
+    [
+        ({"merge": "approved"}, WORK, 'merge = "approved"'),
+        ({}, "mkdir docs; echo x > docs/CLAUDE.md", "docs/CLAUDE.md"),
+        ({"protected": ["*.txt"]}, WORK, "issue-1.txt"),
+        ({}, "git mv tests/test_app.py elsewhere", "deletes `tests/test_app.py`"),
+    ],
+)
+def test_some_changes_wait_for_a_writers_approval(world, settings, script, named):
+    world.configure({"review": False, **settings})
+    world.agent("implement", script)
+    world.issue()
+    world.repo.review(world.run("waiting_merge").pull, "APPROVED", by="triager")
+
+    assert named in world.run().why.reason and world.why()["asks_approval"]
+
+    assert world.command("merge", 1).fate == "done"
+    world.run("merged")
+
+
+@pytest.mark.parametrize("how", ["review", "command"])
+def test_an_approval_survives_a_clean_update_and_nothing_else(world, how):
+    def approve():
+        world.repo.review(2, "APPROVED") if how == "review" else world.command("merge", 1)
+
+    world.configure({"merge": "approved", "review": False})
+    world.issue()
+    world.run()
+    approve()
+    world.repo.commit("slopd/issue-1", {"issue-1.txt": " work on 1\n"})  # white space is a change too
+    assert world.run().asks_approval
+
+    approve()
+    world.repo.commit("main", {"other": ""})
+    world.run("merged")
+
+
+def test_merge_is_refused_if_the_change_moved_while_it_waited_or_the_guard_is_off(world):
+    world.configure({"merge": "approved", "review": False})
+    world.issue()
+    world.run()
+
+    stale = world.store.submit(Command(Verb.MERGE, world.clock.now(), "owner/name", 1, change="an older one"))
+    world.step()
+    assert "has moved" in world.store.inbox.get(stale.id).answer
+
+    world.repo.unprotect()
+    world.step()
+    assert world.command("merge", 1).fate == "refused"
+    assert world.worker().approved is None
+
+
+def test_slopd_merge_does_not_pass_githubs_own_rules(world):
+    world.repo.protect(approvals=1)  # the admin's token could bypass this
+    world.issue()
+    world.run()
+
+    world.command("merge", 1)
+
+    assert "GitHub's rules" in world.run().why.reason
+    world.repo.review(2, "APPROVED")
+    world.run("merged")
+
+
+def test_a_workflow_change_is_not_pushed_before_its_approval(world):
+    world.agent("implement", "mkdir -p .github/workflows; echo one > .github/workflows/ci.yml; touch broken")
+    world.agent("fix_ci", "rm broken; echo two > .github/workflows/ci.yml")
+    world.issue()
+
+    assert world.run().asks_approval and world.repo.branches() == ["main"]
+    assert "+one" in world.cli("why", 1).stdout
+    world.command("merge", 1)
+
+    assert world.run().asks_approval
+    assert world.repo.read(".github/workflows/ci.yml", "slopd/issue-1") == "one\n"
+    world.command("merge", 1)
+    world.run("merged")
+
+
+def test_a_push_that_github_refuses_for_good_fails_the_worker(world):
+    world.environ["GITHUB_TOKEN"] = world.forge.token("maintainer", workflow=False)
+    world.agent("implement", "mkdir -p .github/workflows; echo one > .github/workflows/ci.yml")
+    world.issue()
+    world.run()
+
+    world.command("merge", 1)
+
+    assert world.run().status == "failed" and "`workflow` scope" in world.status_comment()
