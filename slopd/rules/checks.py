@@ -23,12 +23,16 @@ class Tally:
 def standing(checks: Sequence[Check]) -> list[Check]:
     """Drops superseded results. One name can still appear once for each suite."""
     newest = {(c.is_status, c.app, c.suite, c.name.casefold()): c for c in sorted(checks, key=lambda c: c.id)}
-    # A cancelled run can have the higher id, so it yields to any other suite's run of that name.
-    others = {(c.app, c.name.casefold()) for c in newest.values() if c.state is not CheckState.CANCELLED}
+    # A cancelled run can have the higher id, so it yields to any other suite that really ran that name.
+    ran = {
+        (c.app, c.name.casefold())
+        for c in newest.values()
+        if not c.is_status and c.state not in (CheckState.CANCELLED, CheckState.SKIPPED)
+    }
     return [
         c
         for c in newest.values()
-        if c.state is not CheckState.CANCELLED or (c.app, c.name.casefold()) not in others
+        if c.state is not CheckState.CANCELLED or (c.app, c.name.casefold()) not in ran
     ]
 
 
@@ -40,6 +44,12 @@ def matching(required: Required, checks: Sequence[Check]) -> list[Check]:
 def state_of(required: Required, checks: Sequence[Check]) -> CheckState | None:
     """The worst standing result under that name, or None if there is none."""
     return max((c.state for c in matching(required, checks)), key=_BEST_FIRST.index, default=None)
+
+
+def upstream(required: Required, checks: Sequence[Check]) -> list[Check]:
+    """The runs that could be why this check was skipped: a job can only need jobs of its own suite."""
+    suites = {c.suite for c in matching(required, checks) if c.state is CheckState.SKIPPED} - {None}
+    return [c for c in standing(checks) if c.suite in suites]
 
 
 def all_of(checks: Sequence[Check]) -> tuple[Required, ...]:
@@ -60,8 +70,9 @@ def tally(required: Sequence[Required], checks: Sequence[Check], rerun: Collecti
         elif state is CheckState.PENDING:
             pending.append(wanted.name)
         elif state is CheckState.SKIPPED:
-            # A job is also skipped when one that it needs has failed.
+            # A job is also skipped when one that it needs has failed, and stays so while that one runs again.
             failed += [c for c in current if c.state in _BAD]
+            pending += [c.name for c in upstream(wanted, checks) if c.state is CheckState.PENDING]
             pending += [c.name for c in current if c.is_job and c.id in rerun]
         elif state in _BAD:
             failed += [c for c in matching(wanted, checks) if c.state in _BAD]

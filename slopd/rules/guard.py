@@ -62,4 +62,4 @@ def propose_checks(commits: Sequence[Sequence[Check]]) -> tuple[Required, ...]:
         {Required(check.name, check.app) for check in checks if check.state is not CheckState.CANCELLED}
         for checks in commits
     ]
-    return tuple(sorted(set.intersection(*seen), key=lambda check: check.name)) if seen else ()
+    return tuple(sorted(set.intersection(*seen), key=lambda c: (c.name, c.app or 0))) if seen else ()

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from slopd.model.github import CheckState, Required
 from slopd.model.repo import Base, CommitChecks, Health, Light
-from slopd.rules.checks import all_of, state_of
+from slopd.rules.checks import all_of, state_of, upstream
 
 APPEAR = timedelta(minutes=5)  # how long checks may take to show up on a new commit
 RECENT = 6  # base commits to look through, the tip included
@@ -17,7 +17,7 @@ def look_further(required: Sequence[Required], history: Sequence[CommitChecks]) 
     """Whether an older commit could still change the sample."""
     watched = _watched(required, history)
     return not watched or any(
-        state_of(check, history[0].checks) is not CheckState.PENDING and _newest(check, history) is None
+        _state(check, history[0]) is not CheckState.PENDING and _newest(check, history) is None
         for check in watched
     )
 
@@ -28,7 +28,7 @@ def sample_base(
     """`history` is the tip and the commits before it, newest first."""
     failing, pending = [], []
     for check in _watched(required, history):
-        state = state_of(check, history[0].checks)
+        state = _state(check, history[0])
         if state in (None, CheckState.CANCELLED):
             runs_here = any(state_of(check, commit.checks) for commit in history)
             state = CheckState.PENDING if runs_here and now - seen_at < APPEAR else _newest(check, history)
@@ -54,5 +54,16 @@ def _watched(required: Sequence[Required], history: Sequence[CommitChecks]) -> S
     return required or next((all_of(commit.checks) for commit in history if commit.checks), ())
 
 
+def _state(check: Required, commit: CommitChecks) -> CheckState | None:
+    """A skipped job shares the fate of the jobs that it may have needed."""
+    state = state_of(check, commit.checks)
+    if state is not CheckState.SKIPPED:
+        return state
+    beside = {other.state for other in upstream(check, commit.checks)}
+    return next(
+        (s for s in (CheckState.FAILED, CheckState.PENDING, CheckState.CANCELLED) if s in beside), state
+    )
+
+
 def _newest(check: Required, history: Sequence[CommitChecks]) -> CheckState | None:
-    return next((state for c in history if (state := state_of(check, c.checks)) in _RESULTS), None)
+    return next((state for c in history if (state := _state(check, c)) in _RESULTS), None)
