@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
+from itertools import product
 
 WORKFLOWS = ("/.github/workflows/", "/.github/actions/", "action.yml", "action.yaml")
 _TEST = re.compile(
-    r"(^|/)(tests?|specs?|__tests__|testing|e2e)/"
-    r"|(^|/)(tests?[_.-][^/]*|conftest\.py|[^/]*[_.-](tests?|specs?)\.[^/]+)$",
+    r"(^|/)(([^/]*[_.-])?tests?|specs?|__tests__|testing|e2e)/"
+    r"|(^|/)(tests?[_.-][^/]*|conftest\.py|[^/]*[_.-](tests?|unittest|specs?|cy)\.[^/]+)$",
     re.IGNORECASE,
 )
-_TEST_CLASS = re.compile(r"[a-z0-9](Tests?|Spec|IT)\.\w+$")
+_TEST_CLASS = re.compile(r"([A-Za-z0-9](Tests?|Spec)|[a-z0-9]IT|(^|/)Test[A-Z]\w*)\.\w+$")
 
 
 def matching(paths: Iterable[str], patterns: Sequence[str]) -> tuple[str, ...]:
@@ -29,5 +30,9 @@ def tests_among(paths: Iterable[str]) -> tuple[str, ...]:
 def _globs(pattern: str) -> list[str]:
     pattern = pattern.removeprefix(".") if pattern.startswith("./") else pattern
     core = pattern.strip("/")
-    stems = {core, core.replace("**/", "")} if "/" in pattern.rstrip("/") else {core, f"*/{core}"}
+    if "/" in pattern.rstrip("/"):
+        *folders, last = core.split("**/")  # each `**/` stands for some folders or for none
+        stems = ["".join(parts) + last for parts in product(*((f, f"{f}*/") for f in folders))]
+    else:
+        stems = [core, f"*/{core}"]
     return [glob for stem in stems for glob in (stem, f"{stem}/*")]

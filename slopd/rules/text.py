@@ -6,21 +6,27 @@ from datetime import timedelta
 
 BODY_LIMIT = 60_000
 _GAP = "\u200b"  # shows as nothing, and breaks the pattern that GitHub or slopd would act on
+# Possessive and bounded, so that no input makes the search slow.
 _CLOSING = re.compile(
-    r"(?<![a-z0-9])(clos(?:e[sd]?)|fix(?:e[sd])?|resolve[sd]?)(?=[\s:*_`\[(<]*(?:[\w.-]+/[\w.-]+#|#|gh-|https?://))",
-    re.IGNORECASE,
+    r"(?<![a-z0-9])(?:clos(?:e[sd]?)|fix(?:e[sd])?|resolve[sd]?)(?![a-z0-9])"
+    r"(?=(?:[^\w#]|_)*+(?:[\w./\\-]{0,300}+#|gh\\?-|https?\\?:|www\.))",
+    re.IGNORECASE | re.ASCII,
 )
+_MENTION = re.compile(r"(?<![A-Za-z0-9])@(?=[\w&])")
+# GitHub decodes entities first, so they could spell any of the rest.
+_ENTITY = re.compile(r"&#(?=[0-9xX])|&(?=(?:commat|num|sol|colon|nbsp|Tab|NewLine);)")
+_COMMAND = re.compile(r"/(?=slop\b)", re.IGNORECASE | re.ASCII)
 _SKIP_CI = re.compile(r"\[(?=(?:skip (?:ci|actions)|(?:ci|actions) skip|no ci)\])|skip-checks(?=:)", re.I)
 _MARKER = re.compile(r"<!-- slopd:(\S+) -->[ \t\r]*(?:\n|$)")
 
 
 def defuse(text: str) -> str:
     """No live mentions, closing keywords, markers, `/slop` commands or orders to skip CI."""
-    text = re.sub(r"(?<![A-Za-z0-9])(@|&#0*64;|&#x0*40;|&commat;)(?=[\w&])", rf"\1{_GAP}", text, flags=re.I)
+    text = text.replace("\0", "")  # first, or taking it out would join what it had kept apart
     text = _CLOSING.sub(lambda word: word[0][0] + _GAP + word[0][1:], text)
-    text = _SKIP_CI.sub(lambda start: start[0] + _GAP, text)
-    text = re.sub(r"/(?=slop\b)", f"/{_GAP}", text, flags=re.I)
-    return text.replace("<!--", f"<{_GAP}!--").replace("\0", "")
+    for pattern in (_MENTION, _ENTITY, _SKIP_CI, _COMMAND):
+        text = pattern.sub(rf"\g<0>{_GAP}", text)
+    return text.replace("<!--", f"<{_GAP}!--")
 
 
 def marked(key: str, body: str) -> str:
@@ -43,7 +49,7 @@ def cut(text: str, limit: int) -> str:
 
 
 def tail(text: str, limit: int) -> str:
-    return text if len(text) <= limit else "…" + text[1 - limit :]
+    return text if len(text) <= limit else "…" + text[len(text) - limit + 1 :]
 
 
 def one_line(text: str, limit: int = 200) -> str:
