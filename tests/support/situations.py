@@ -1,0 +1,99 @@
+"""Factories for the pure rules: a situation that merges, and ways to change one fact of it."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+from pydantic import BaseModel
+
+from slopd.model.change import Change, Merged
+from slopd.model.github import Check, CheckState, Issue, Pull, QueueState, RepoInfo, Required
+from slopd.model.repo import Base, Guard, Health, Light, RepoState
+from slopd.model.situation import Opinion, PullFacts, Update, Work
+from slopd.model.why import Why
+from slopd.model.worker import Status, Worker
+from slopd.rules.situation import Situation
+from slopd.settings.schema import RepoSettings, Settings
+
+NOW = datetime(2030, 1, 1, 12, tzinfo=UTC)
+EARLIER = NOW - timedelta(minutes=1)
+TIP, HEAD, OTHER = "a" * 40, "b" * 40, "c" * 40
+CHANGE = "this-change"
+ACTIONS = 15368
+BEHIND = Update(Merged(OTHER, ()), Change("updated-change", ("app.py",), (), 1, 1))
+CONFLICT = Update(Merged(None, ("app.py",)), None)
+
+_REPO = RepoSettings(name="owner/name")
+_SETTINGS = Settings(repos=[{"name": _REPO.name}])
+
+
+def job(name="test", state="passed", id=1, suite=1, app=ACTIONS):
+    return Check(id, name, CheckState(state), app, suite, is_job=app == ACTIONS)
+
+
+def status(name="test", state="passed", id=1, app=None):
+    return Check(id, name, CheckState(state), app, is_status=True)
+
+
+def opinion(approves=True, change=CHANGE, writer="writer"):
+    return Opinion(writer, approves, change, EARLIER)
+
+
+def issue(number=7, labels=("slop",), body="It is wrong.", created_at=EARLIER):
+    return Issue(
+        number, "Mend the sum", body, "maintainer", frozenset(labels), True, False, 0, created_at, EARLIER
+    )
+
+
+def mergeable(**facts):
+    """A worker in `merging` that passes every gate, but for `facts` (see `changed`)."""
+    base = Base(TIP, EARLIER, Light.GREEN)
+    info = RepoInfo(1, _REPO.name, "main", "", "", ("squash", "merge", "rebase"))
+    guard = Guard(True, cause=None, why=Why("It holds."), required=(Required("test", ACTIONS),))
+    worker = Worker(
+        repo=_REPO.key,
+        issue=7,
+        title="Mend the sum",
+        body="It is wrong.",
+        label_event=1,
+        branch="slopd/issue-7",
+        status=Status.MERGING,
+        why=Why("Every gate passed; merging."),
+        claimed_at=EARLIER,
+        since=EARLIER,
+        fork=TIP,
+        head=HEAD,
+        verified=HEAD,
+        pushed=HEAD,
+        implemented=True,
+        pull=8,
+        change=CHANGE,
+        paths=("app.py",),
+        reviewed=CHANGE,
+        queued_at=EARLIER,
+        id=1,
+    )
+    pull = Pull(
+        8, True, False, False, HEAD, worker.branch, 1, "main", True, "clean", None, None, worker.title
+    )
+    situation = Situation(
+        now=NOW,
+        settings=_SETTINGS,
+        repo=_REPO,
+        state=RepoState(_REPO.key, _REPO.name, info, guard, base=base, health=Health(Light.GREEN, 0, 1)),
+        base=base,
+        worker=worker,
+        issue=issue(),
+        work=Work(Change(CHANGE, ("app.py",), (), 1, 1), TIP, remote=HEAD),
+        pull=PullFacts(pull, checks=(job(),), queue=QueueState("node", required=False, queued=False)),
+    )
+    return changed(situation, **facts)
+
+
+def changed(value, **facts):
+    """A copy with other facts. Two underscores go one level down: `pull__pull__draft=True`."""
+    for path, fact in facts.items():
+        name, _, rest = path.partition("__")
+        inner = getattr(value, name)
+        update = {name: changed(inner, **{rest: fact}) if rest else fact}
+        value = value.model_copy(update=update) if isinstance(value, BaseModel) else replace(value, **update)
+    return value
