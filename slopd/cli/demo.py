@@ -19,6 +19,7 @@ from rich.text import Text
 from slopd.agents.discovery import INSTALL
 from slopd.cli.errors import Failed, WrongUsage
 from slopd.cli.terminal import plain, say
+from slopd.demo.stories import SOLVABLE
 from slopd.demo.story import Progress, stage_of
 from slopd.model.event import Event
 from slopd.rules.text import one_line
@@ -67,8 +68,7 @@ def run(exit_: bool, agent: str | None) -> None:
         if exit_:
             say("Without --exit it stays, for you to try `slopd status` and `slopd why` on it.", dim=True)
         else:
-            _invite(show)
-            say("Ctrl-C ends the demo and removes its files.", dim=True)
+            say("The daemon stays up for the commands above. Ctrl-C ends it and tidies up.", dim=True)
         while not (exit_ or interruption.came):
             _tell(show, show.news())
             time.sleep(_FRAME)
@@ -86,24 +86,19 @@ def _installed(agent: str) -> str:
 
 
 def _introduce(agent: str | None) -> None:
-    from slopd.demo.show import ATTEMPTS, ISSUE_USD, RUN_MINUTES, SOLVABLE
+    from slopd.demo.show import ATTEMPTS, ISSUE_USD, RUN_MINUTES
 
     say("slopd demo: the real daemon, on a stand-in for GitHub on this machine.", bold=True)
     if agent is None:
-        say("Git and the tests are real. The agent is a script, not a model: it is free.")
+        say("Git and the tests are real. The agent is a script, not a model: it is free.\n")
+        return
+    issues = len(SOLVABLE)
+    say(f"The agent is your own {agent}, on {issues} small issues. This spends real money.", "yellow")
+    if agent == "claude":
+        cap = f"${ISSUE_USD} an issue, ${ISSUE_USD * issues} in all; a run's last reply may go over it"
     else:
-        say(
-            f"The agent is your own {agent}, on {len(SOLVABLE)} small issues. This spends real money.",
-            "yellow",
-        )
-        if agent == "claude":
-            total = ISSUE_USD * len(SOLVABLE)
-            say(f"The cap is ${ISSUE_USD} an issue, ${total} in all; a run's last reply may go over it.")
-        else:
-            say(
-                f"It reports no prices, so the cap is {RUN_MINUTES} minutes a run and {ATTEMPTS} repairs of a kind."
-            )
-    say()
+        cap = f"{RUN_MINUTES} minutes a run and {ATTEMPTS} repairs of a kind: {agent} reports no dollars"
+    say(f"The cap is {cap}.\n")
 
 
 def _invite(show: "Show") -> None:

@@ -1,0 +1,123 @@
+"""`slopd demo`, as a user runs it. tests/test_install.py runs `demo --exit` to its end."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+
+from tests.support.model import ScriptedModel, pinned_agent, prompt_of, turns_taken
+
+SLOPD = [sys.executable, "-m", "slopd"]
+
+
+@pytest.fixture
+def environ(tmp_path):
+    for name in ("home", "tmp"):
+        (tmp_path / name).mkdir()
+    return {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp")}
+
+
+def slopd(environ, *words):
+    return subprocess.run([*SLOPD, *words], env=environ, capture_output=True, text=True, timeout=170)
+
+
+@contextmanager
+def demo(environ, *words):
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen([*SLOPD, "demo", *words], env=environ, start_new_session=True, **output) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def read_until(process, words):
+    text = ""
+    for line in process.stdout:
+        text += line
+        if words in line:
+            return text
+    pytest.fail(f"It ended without saying {words!r}:\n{text}")
+
+
+def test_it_ignores_the_users_setup_answers_status_and_stays_until_ctrl_c(environ, tmp_path):
+    own = tmp_path / "home" / ".slopd"
+    own.mkdir()
+    (own / "slopd.toml").write_text("not settings")
+    with socket.socket() as dead_proxy:
+        dead_proxy.bind(("127.0.0.1", 0))
+        proxy = f"http://127.0.0.1:{dead_proxy.getsockname()[1]}"
+        users = dict.fromkeys(("http_proxy", "HTTP_PROXY", "ALL_PROXY"), proxy) | {"no_proxy": "example.com"}
+        users |= {"SLOPD_HOME": str(own), "SLOPD_LIMITS__ATTEMPTS": "0", "GITHUB_TOKEN": "not a token"}
+        with demo(environ | users) as process:
+            told = read_until(process, "Ctrl-C")
+            beside = environ | {"SLOPD_HOME": re.search(r"SLOPD_HOME=(.+)", told)[1]}
+            status, why = slopd(beside, "status"), slopd(beside, "why", "5")
+            os.killpg(process.pid, signal.SIGINT)
+            assert (process.stdout.read(), process.wait()) == ("", 0)
+
+    assert "The agent is a script" in told and "As expected: 4 merged, 1 failed, 1 refused" in told
+    assert "slopd is running" in status.stdout and "no write access" in status.stdout
+    assert "attempts are used up" in why.stdout
+    assert os.listdir(own) == ["slopd.toml"] and os.listdir(tmp_path / "tmp") == []
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_stopped_midway_it_leaves_no_process_or_folder(environ, tmp_path, number):
+    with demo(environ, "--exit") as process:
+        read_until(process, "waiting_ci")
+        children = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, number)
+        rest = process.stdout.read()
+
+    assert process.returncode == 1 and "stopped before" in rest and "Traceback" not in rest
+    for child in children:
+        with suppress(psutil.NoSuchProcess):
+            assert child.status() == psutil.STATUS_ZOMBIE
+    assert os.listdir(tmp_path / "tmp") == []
+
+
+@pytest.mark.parametrize(("agent", "advice"), [("cursor", "claude or codex"), ("codex", "npm install")])
+def test_an_agent_that_cannot_be_used_is_told_in_one_line(environ, agent, advice):
+    done = slopd(environ | {"PATH": environ["HOME"]}, "demo", "--agent", agent)
+
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert advice in done.stderr
+
+
+def with_claude(script, scratch):
+    with ScriptedModel(script) as model:
+        claude = pinned_agent("claude", model, scratch)
+        path = os.pathsep.join([os.path.dirname(claude.command[0]), claude.environ["PATH"]])
+        return slopd(claude.environ | {"PATH": path}, "demo", "--exit", "--agent", "claude"), model.requests
+
+
+def test_the_users_own_claude_gets_the_solvable_issues_and_a_warning(tmp_path):
+    def script(body):
+        if "Bash" not in [tool["name"] for tool in body["tools"]]:
+            return {"report": {"outcome": "approve", "summary": "Fine."}}
+        if turns_taken(body) == 0:
+            return {"shell": 'echo notes > "$(git branch --show-current | tr / -).md"'}
+        return {"report": {"outcome": "done", "title": "Add notes", "summary": "Adds notes."}}
+
+    done, requests = with_claude(script, tmp_path)
+
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "spends real money" in done.stdout and "$1 an issue, $4 in all" in done.stdout
+    assert re.search(r"As expected: 4 merged in .* and \$0\.\d\d", done.stdout)
+    assert "oven's dial" in "".join(map(prompt_of, requests))
+
+
+def test_an_agent_that_cannot_sign_in_ends_it_with_what_differed(tmp_path):
+    refusal = {"status": 401, "error": {"type": "authentication_error", "message": "invalid x-api-key"}}
+
+    done, _ = with_claude([refusal], tmp_path)
+
+    assert done.returncode == 1
+    assert "cannot sign in" in done.stdout and "#1 is implementing, not merged" in done.stdout
