@@ -1,0 +1,1 @@
+"""What `scripts/bench` measures. Each module in `measures` has a `measure()` that yields figures."""

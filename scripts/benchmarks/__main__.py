@@ -1,0 +1,40 @@
+import argparse
+import os
+import pkgutil
+import sys
+from importlib import import_module
+
+from loguru import logger
+
+from benchmarks import measures
+from slopd.demo.practice import bypass_proxies
+
+ROW = "{:<68} {:>8} {:>8}  {}"
+
+
+def main() -> int:
+    known = [module.name for module in pkgutil.iter_modules(measures.__path__)]
+    parser = argparse.ArgumentParser("scripts/bench", description="Measures slopd on the practice forge.")
+    parser.add_argument("names", nargs="*", metavar="MEASURE", help=f"{', '.join(known)}. Default: all")
+    parser.add_argument("-v", "--verbose", action="store_true", help="show what each figure is made of")
+    options = parser.parse_args()
+    if unknown := [name for name in options.names if name not in known]:
+        parser.error(f"there is no measure {unknown[0]!r}; choose from {', '.join(known)}")
+    bypass_proxies(os.environ)
+    logger.remove()
+    logger.add(sys.stderr, level="ERROR", diagnose=False)
+
+    print(ROW.format("Measure", "Figure", "At most", "Result"))
+    missed = False
+    for name in options.names or known:
+        for figure in import_module(f"{measures.__name__}.{name}").measure():
+            value, target = (f"{n:.3g} {figure.unit}".strip() for n in (figure.value, figure.target))
+            print(ROW.format(figure.name, value, target, "met" if figure.met else "MISSED"), flush=True)
+            for part in figure.parts if options.verbose or not figure.met else ():
+                print(f"    {part}")
+            missed |= not figure.met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,37 @@
+"""Quota-charged requests while nothing changes."""
+
+from collections.abc import Iterator
+
+from benchmarks.figure import Figure
+from benchmarks.rig import CYCLE, Rig, rigged
+from slopd.model.worker import Status
+
+CYCLES = 10
+WAITING = 3
+
+
+def measure() -> Iterator[Figure]:
+    for ruleset in (False, True):
+        guard = "ruleset only" if ruleset else "classic protection"
+        with rigged(ruleset=ruleset) as rig:
+            yield _per_cycle(rig, guard)
+        with rigged(ruleset=ruleset) as rig:
+            rig.reach(Status.WAITING_CI, rig.label_issues(WAITING))
+            yield _per_cycle(rig, f"{guard}, {WAITING} PRs waiting")
+    with rigged(ruleset=True) as rig:  # it asks for the missing classic protection every ten minutes
+        count, parts = _charged(rig, 3600 // CYCLE)
+        yield Figure("Charged requests per idle hour: ruleset only", count, 6, parts=parts)
+
+
+def _per_cycle(rig: Rig, case: str) -> Figure:
+    count, parts = _charged(rig, CYCLES)
+    return Figure(f"Charged requests per idle cycle: {case}", count / CYCLES, 0, parts=parts)
+
+
+def _charged(rig: Rig, cycles: int) -> tuple[int, list[str]]:
+    rig.cycle(2)  # to fill the ETag cache, and read back its own last writes
+    mark = len(rig.forge.requests)
+    rig.cycle(cycles)
+    if len(rig.forge.requests) < mark + cycles:
+        raise RuntimeError("The daemon has stopped polling")
+    return rig.charged_since(mark)

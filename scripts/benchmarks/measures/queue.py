@@ -1,0 +1,19 @@
+"""CI runs to merge many pull requests under strict protection, where each merge makes the rest stale."""
+
+from collections.abc import Iterator
+
+from benchmarks.figure import Figure
+from benchmarks.rig import rigged
+from slopd.model.worker import Status
+
+PULLS = 10
+
+
+def measure() -> Iterator[Figure]:
+    with rigged() as rig:
+        issues = rig.label_issues(PULLS)
+        rig.reach(Status.WAITING_CI, issues)
+        rig.repo.run_ci()
+        rig.reach(Status.MERGED, issues)
+        runs = sum(run.on == "pull" for run in rig.repo.ci_runs)
+    yield Figure(f"CI runs of PR heads to merge {PULLS} PRs ready together", runs, 2 * PULLS - 1)

@@ -1,0 +1,39 @@
+"""From an agent's exit to the start of `verify`, on the real loop and clock, between two 30 s ticks."""
+
+import shlex
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.figure import Figure
+from benchmarks.rig import AGENT, CYCLE, rigged
+from slopd.daemon.clock import SystemClock
+from slopd.demo.practice import looping
+
+TRIES = 3
+
+
+def measure() -> Iterator[Figure]:
+    delays = [_delay() for _ in range(TRIES)]
+    parts = [f"{delay:.3f} s" for delay in delays]
+    yield Figure(f"From an agent's exit to the next step, worst of {TRIES}", max(delays), 1, "s", parts)
+
+
+def _delay() -> float:
+    with TemporaryDirectory(prefix="slopd-bench-") as folder:
+        exited, verified = Path(folder, "exited"), Path(folder, "verified")
+        with rigged(
+            clock=SystemClock(),
+            agent=f"sleep 2.5{AGENT}touch {shlex.quote(str(exited))}",  # the loop is asleep by then
+            verify=f"touch {shlex.quote(str(verified))}",
+            github={"write_pause": "1s"},  # the default
+        ) as rig:
+            rig.label_issues(1)
+            deadline = time.monotonic() + 4 * CYCLE
+            with looping(rig.daemon):
+                while not verified.exists():
+                    if time.monotonic() > deadline:
+                        raise RuntimeError("`verify` never started")
+                    time.sleep(0.05)
+        return verified.stat().st_mtime - exited.stat().st_mtime

@@ -1,0 +1,119 @@
+"""A repository on the practice forge with the real daemon on it, for one measurement."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from slopd.daemon.cycle import repo_cycle
+from slopd.daemon.daemon import Daemon
+from slopd.demo.forge import Forge, Repo
+from slopd.demo.practice import practice_daemon
+from slopd.model.clock import Clock
+from slopd.model.redact import Redactor
+from slopd.model.worker import Status
+from slopd.settings.home import Home
+
+NAME = "owner/name"
+CYCLE = 30
+AGENT = """
+if [ "$SLOPD_ROLE" = review ]; then echo '{"outcome": "approve", "summary": "Fine.", "cost_usd": 0.05}'
+else echo work >"issue-$SLOPD_ISSUE.txt"; echo '{"summary": "Wrote the file.", "cost_usd": 0.25}'; fi
+"""
+
+
+class HandClock:
+    def __init__(self) -> None:
+        self._start, self.passed = datetime.now(UTC), 0.0
+
+    def now(self) -> datetime:
+        return self._start + timedelta(seconds=self.passed)
+
+    def monotonic(self) -> float:
+        return self.passed
+
+
+@dataclass(frozen=True)
+class Rig:
+    forge: Forge
+    repo: Repo
+    daemon: Daemon
+
+    def label_issues(self, count: int) -> list[int]:
+        return [self.repo.open_issue(f"Add file {n + 1}", "Please.", labels=["slop"]) for n in range(count)]
+
+    def cycle(self, times: int = 1) -> None:
+        """Scheduled cycles on the hand clock, each with every wake-up that the loop would add."""
+        daemon, clock = self.daemon, self.daemon.context.clock
+        assert isinstance(clock, HandClock)
+        for _ in range(times):
+            clock.passed += CYCLE
+            daemon.begin_cycle()
+            daemon.tend_machine(True)
+            (site,) = daemon.sites.values()
+            scheduled = True
+            while scheduled or site.woken.is_set():
+                site.woken.clear()
+                repo_cycle(site, scheduled)
+                scheduled = False
+                daemon.tend_machine(False)
+                for live in daemon.pool.live.values():
+                    live.ended.wait()
+                daemon.pool.harvest()
+
+    def reach(self, status: Status, issues: list[int], cycles: int = 100) -> None:
+        """Cycles until all have the status. Every CI run is seen pending by one cycle, and then passes."""
+        for _ in range(cycles):
+            self.cycle()
+            workers = self.daemon.context.store.workers.latest(NAME, issues).values()
+            if [worker.status for worker in workers] == [status] * len(issues):
+                return
+            self.cycle()
+            self.repo.run_ci()
+        raise RuntimeError(f"Not {status}: {[(w.status, w.trouble or w.why) for w in workers]}")
+
+    def charged_since(self, mark: int) -> tuple[int, list[str]]:
+        """The charged requests after the first `mark` of all: how many, and which."""
+        kinds = Counter(
+            f"{record.method} {re.sub(r'/([0-9a-f]{40}|[0-9]+)(?=/|$)', '/*', record.path)} {record.status}"
+            for record in self.forge.requests[mark:]
+            if record.charged
+        )
+        return kinds.total(), [f"{count:>3} {kind}" for kind, count in kinds.most_common()]
+
+
+@contextmanager
+def rigged(
+    *,
+    ruleset: bool = False,
+    clock: Clock | None = None,
+    agent: str = AGENT,
+    verify: str = "true",
+    **settings: Any,
+) -> Iterator[Rig]:
+    """`setup`, `verify` and the review are on. `agent` is a shell script."""
+    clock = clock or HandClock()
+    with (
+        TemporaryDirectory(prefix="slopd-bench-") as folder,
+        Forge(Path(folder, "forge"), clock=clock.now) as forge,
+    ):
+        repo = forge.create_repo(NAME)
+        repo.add_ci("test")
+        repo.run_ci()
+        (repo.add_ruleset if ruleset else repo.protect)()
+        settings |= {
+            "cycle": f"{CYCLE}s",
+            "repos": [{"name": NAME, "setup": "true", "verify": verify}],
+            "agent": {"kind": "command", "command": ["sh", "-c", agent], "sandbox": "off"},
+        }
+        home = Home(Path(folder, "home"))
+        with practice_daemon(forge, home, settings, os.environ, clock, Redactor()) as daemon:
+            yield Rig(forge, repo, daemon)
+        if faults := repo.audit():
+            raise RuntimeError(f"The forge's audit: {faults}")
