@@ -23,6 +23,8 @@ def send(word: str, subject: str | None) -> None:
     issue: int | None
     if verb in (Verb.CANCEL, Verb.RETRY, Verb.MERGE):
         state, issue = find_issue(store, subject or "")
+        if store.workers.last(state.key, issue) is None:  # stored, it could strike a later claim
+            raise Failed(f"slopd has not taken up {state.name}#{issue}. `slopd why {subject}` tells why.")
     else:
         state, issue = find_repo(store, subject) if subject else None, None
     command = store.submit(Command(verb, SystemClock().now(), state.key if state else None, issue))

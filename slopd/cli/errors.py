@@ -15,6 +15,14 @@ class WrongUsage(Exception):
     pass
 
 
+def message(error: Exception) -> str:
+    if isinstance(error, GitHubError) and error.why.needs_you:
+        return f"{error.why.reason} {error.why.next_step}"
+    if isinstance(error, OSError) and error.filename:
+        return f"Cannot use {error.filename}: {error.strerror}."
+    return str(error)
+
+
 def exit_code(error: Exception) -> int:
     """Raises again what nobody expected."""
     if isinstance(error, WrongUsage | SettingsError):

@@ -3,11 +3,11 @@
 import os
 from typing import TYPE_CHECKING
 
-from slopd.cli.errors import Failed
+from slopd.cli.errors import Failed, message
 from slopd.cli.running import reading_github
 from slopd.cli.terminal import agreed, print_json, say
 from slopd.daemon import views
-from slopd.github.errors import Refused
+from slopd.github.errors import GitHubError, Refused
 from slopd.settings.edit import set_values
 
 if TYPE_CHECKING:
@@ -16,11 +16,13 @@ if TYPE_CHECKING:
 
 def show(repos: list[str], as_json: bool) -> None:
     with reading_github(repos) as sites:
-        found = [_checked(site) for site in sites]
+        found = [_checked_or_trouble(site) for site in sites]
     if as_json:
         print_json({"repos": found})
     for repo in [] if as_json else found:
-        guard = repo["guard"]
+        if (guard := repo["guard"]) is None:
+            say(f"{repo['name']}: {repo['error']}", "red")
+            continue
         say(f"{repo['name']}: {guard['reason']}", "green" if guard["enabled"] else "yellow")
         if not guard["enabled"]:
             say(
@@ -28,7 +30,8 @@ def show(repos: list[str], as_json: bool) -> None:
                 if guard["needed"]
                 else '  No guard is needed under `merge = "never"`.'
             )
-    if any(repo["guard"]["needed"] and not repo["guard"]["enabled"] for repo in found):
+    guards = [repo["guard"] for repo in found]
+    if any(guard is None or (guard["needed"] and not guard["enabled"]) for guard in guards):
         raise SystemExit(1)
 
 
@@ -60,9 +63,10 @@ def offer_guard(site: "Site", yes: bool) -> bool:
     try:
         enabled = guards.enable(site, checks)
     except Refused as refusal:
-        say(f"{refusal}\nAdding a ruleset needs an admin's token with write access to Administration.", "red")
+        say(f"{refusal}\n{guards.way_past(refusal)}", "red")
         return False
-    say(site.state.guard.why.reason, "green" if enabled else "red")
+    why = site.state.guard.why
+    say(f"Added. {why.reason}" if enabled else f"{why.reason} {why.next_step}", "green" if enabled else "red")
     return enabled
 
 
@@ -73,6 +77,13 @@ def _offer_never(site: "Site", yes: bool) -> bool:
         set_values(site.context.home, {"merge": "never"}, site.repo.name, os.environ)
     say('`merge = "never"` is set: slopd opens pull requests, and needs no guard.', "green")
     return True
+
+
+def _checked_or_trouble(site: "Site") -> views.View:
+    try:
+        return _checked(site)
+    except GitHubError as error:
+        return {"name": site.repo.name, "guard": None, "error": site.context.redact(message(error))}
 
 
 def _checked(site: "Site") -> views.View:

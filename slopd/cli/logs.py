@@ -1,13 +1,16 @@
 """`slopd logs`."""
 
+import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from slopd.cli.errors import Failed
 from slopd.cli.target import find_home, find_issue, open_store
 from slopd.cli.terminal import print_json, say
 from slopd.daemon.places import daemon_log, run_log
+from slopd.model.run import Run
 
 _LAST_LINES = 200
 
@@ -21,18 +24,28 @@ class Reader:
     def new_lines(self) -> list[str]:
         try:
             with self._path.open("rb") as file:
-                inode = self._path.stat().st_ino
+                inode = os.fstat(file.fileno()).st_ino
+                earlier = self._rest_of_rotated() if self._inode not in (0, inode) else b""
                 file.seek(self._place if inode == self._inode else 0)
-                whole, newline, rest = file.read().rpartition(b"\n")
-                self._inode, self._place = inode, file.tell() - len(rest)
+                whole, newline, rest = (earlier + file.read()).rpartition(b"\n")
+                self._inode, self._place = inode, max(0, file.tell() - len(rest))
         except FileNotFoundError:
             return []
         return whole.decode(errors="replace").split("\n") if newline else []
 
+    def _rest_of_rotated(self) -> bytes:
+        for path in self._path.parent.glob(f"{self._path.stem}.*"):
+            with suppress(FileNotFoundError), path.open("rb") as file:
+                if os.fstat(file.fileno()).st_ino == self._inode:
+                    file.seek(self._place)
+                    return file.read()
+        return b""
+
 
 def show(spelling: str | None, follow: bool, as_json: bool) -> None:
-    shown = None
+    shown, silent = None, True
     for run, role, line in _of_issue(spelling, follow) if spelling else _of_daemon(follow):
+        silent = False
         if as_json:
             print_json({"run": run, "role": role, "line": line} if run else {"line": line}, indent=None)
             continue
@@ -40,6 +53,8 @@ def show(spelling: str | None, follow: bool, as_json: bool) -> None:
             say(f"== run {run}: {role}", "cyan")
         shown = run
         say(line)
+    if silent and not as_json:
+        say("Nothing has been printed so far.", dim=True)
 
 
 def _of_daemon(follow: bool) -> Iterator[tuple[int | None, str, str]]:
@@ -56,14 +71,17 @@ def _of_issue(spelling: str, follow: bool) -> Iterator[tuple[int | None, str, st
     home = find_home()
     store = open_store(home)
     state, number = find_issue(store, spelling)
-    if not follow and not store.workers.of_issue(state.key, number):
+
+    def runs() -> list[Run]:
+        return [run for w in store.workers.of_issue(state.key, number) for run in store.runs.of_worker(w.id)]
+
+    if not follow and not any(run.started_at for run in runs()):
         raise Failed(f"{state.name}#{number} has had no run. `slopd why {spelling}` tells why.")
     readers: dict[int, Reader] = {}
     for _ in _turns(follow):
-        for worker in store.workers.of_issue(state.key, number):
-            for run in store.runs.of_worker(worker.id):
-                reader = readers.setdefault(run.id, Reader(run_log(home, run.id)))
-                yield from ((run.id, run.job.role, line) for line in reader.new_lines())
+        for run in runs():
+            reader = readers.setdefault(run.id, Reader(run_log(home, run.id)))
+            yield from ((run.id, run.job.role, line) for line in reader.new_lines())
 
 
 def _turns(follow: bool) -> Iterator[int]:

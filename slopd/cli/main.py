@@ -137,9 +137,9 @@ def main() -> None:
     try:
         app(prog_name="slopd")
     except Exception as error:
-        from slopd.cli.errors import exit_code
+        from slopd.cli.errors import exit_code, message
         from slopd.cli.terminal import plain
 
         code = exit_code(error)
-        print(plain(str(error)), file=sys.stderr)
+        print(plain(message(error)), file=sys.stderr)
         sys.exit(code)

@@ -26,6 +26,7 @@ def run(repos: list[str]) -> None:
     from slopd.daemon.daemon import booted
     from slopd.daemon.loop import Loop
 
+    start_logging(None, redact, terminal=True)  # the file belongs to whoever holds the lock
     with booted(home, source, SystemClock(), redact) as daemon:
         start_logging(home, redact, terminal=True)
         loop = Loop(daemon)

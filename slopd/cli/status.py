@@ -1,10 +1,11 @@
 """`slopd status`: within 80 columns, with what needs a person first."""
 
-import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from rich.cells import set_cell_size
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
 
 from slopd.cli.target import find_home
 from slopd.cli.terminal import plain, print_json, say
@@ -16,6 +17,7 @@ from slopd.store.store import Store
 
 WIDTH = 80
 Line = tuple[str, str | None]  # its text and colour
+_LEAST_TITLE = 20
 _SHOWN = 8  # of the queue, and of those that have ended
 
 
@@ -56,11 +58,9 @@ def lines(view: View, now: datetime) -> Iterator[Line]:
 
 
 def wrapped(text: str, indent: int = 0, colour: str | None = None) -> Iterator[Line]:
-    pad = " " * indent
-    for line in textwrap.wrap(
-        plain(text), WIDTH, initial_indent=pad, subsequent_indent=pad, break_on_hyphens=False
-    ):
-        yield line, colour
+    """By the columns that the text fills: a wide character takes two."""
+    for line in Text(plain(text)).wrap(Console(), WIDTH - indent):
+        yield " " * indent + line.plain.rstrip(), colour
 
 
 def _daemon(view: View, now: datetime) -> Iterator[Line]:
@@ -97,8 +97,13 @@ def _item(item: View, several: bool, now: datetime, brief: bool) -> Iterator[Lin
         ]
         facts += [f"${item['cost_usd']:.2f}" if item["cost_usd"] else ""]
     right = "  ".join(filter(None, facts))
-    left = set_cell_size(f"  {name}  {one_line(plain(item['title']))}", WIDTH - len(right) - 2)
-    yield f"{left}  {right}".rstrip(), None
+    room = WIDTH - len(right) - 2
+    if cell_len(name) + _LEAST_TITLE > room:  # the name is what commands take, so it is never cut
+        yield from wrapped(name, 2)
+        name = "  "
+    left = Text(f"  {name}  {one_line(plain(item['title']))}")
+    left.truncate(room, overflow="ellipsis", pad=True)
+    yield f"{left.plain}  {right}".rstrip(), None
     if not brief:
         yield from wrapped(
             item["reason"] + (f" {item['next_step']}" if item["needs_you"] else ""), 6, "bright_black"

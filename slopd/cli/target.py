@@ -11,7 +11,9 @@ from slopd.settings.addresses import parse_repo
 from slopd.settings.home import Home
 from slopd.store.store import Store
 
-_ISSUE = re.compile(r"(?:(?P<repo>.+?)(?:#|/issues/|/pull/)|#)?(?P<number>[1-9][0-9]{0,9})/?")
+_ISSUE = re.compile(
+    r"(?:(?P<repo>.+?)(?:#|/issues/|/pull/)|#)?(?P<number>[1-9][0-9]{0,9})/?(?:#[a-z][\w-]*)?"
+)
 
 
 def find_home() -> Home:
@@ -39,11 +41,17 @@ def find_issue(store: Store, spelling: str) -> tuple[RepoState, int]:
     if found is None:
         raise WrongUsage(f"{spelling!r} is not an issue. Write its number, as in 7, or owner/name#7.")
     number, states = int(found["number"]), watched(store)
-    if found["repo"]:
-        return find_repo(store, found["repo"]), number
-    if len(states) != 1:
+    if not found["repo"] and len(states) != 1:
         raise WrongUsage(f"Say which repository, as in owner/name#{number}. slopd watches: {_names(store)}.")
-    return states[0], number
+    state = find_repo(store, found["repo"]) if found["repo"] else states[0]
+    return state, _issue_of(store, state, number)
+
+
+def _issue_of(store: Store, state: RepoState, number: int) -> int:
+    """Issues and pull requests share their numbers, so a worker's pull request can stand for its issue."""
+    if store.workers.last(state.key, number):
+        return number
+    return next((w.issue for w in store.workers.recent() if (w.repo, w.pull) == (state.key, number)), number)
 
 
 def _names(store: Store) -> str:

@@ -11,7 +11,8 @@ from slopd.daemon import views
 from slopd.daemon.lock import is_running
 from slopd.daemon.views import View
 from slopd.rules.explain import repo_hold
-from slopd.rules.text import one_line, tail
+from slopd.rules.text import listing, one_line, tail
+from slopd.workspace.errors import require_git
 
 _ANSWERS = {"pass": "green", "wait": "yellow", "block": "red"}
 _LAST_EVENTS = 15
@@ -29,6 +30,7 @@ def show(spelling: str, as_json: bool) -> None:
         )
         raise Failed(f"slopd has not taken up {state.name}#{number}. {cause}")
     if view.get("asks_approval"):
+        require_git()
         view["diff"] = views.diff(home, os.environ, state, view)
     if as_json:
         print_json(view)
@@ -59,8 +61,8 @@ def _details(view: View) -> None:
         when = datetime.fromisoformat(event["at"]).astimezone()
         say(f"  {when:%m-%d %H:%M:%S}  {event['kind'].removeprefix('worker.'):<18} {event['message']}")
     if "diff" in view:
-        say(f"\nTo be approved: {view['head'][:7]}, which changes {', '.join(view['paths'])}", bold=True)
-        for line in view["diff"].split("\n"):
+        say(f"\nTo be approved: {view['head'][:7]}, which changes {listing(view['paths'], 50)}", bold=True)
+        for line in view["diff"].removesuffix("\n").split("\n"):
             # What a terminal would hide or act on is spelled out: the reader is about to vouch for it.
             shown = "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in line)
             say(shown, {"+": "green", "-": "red", "@": "cyan"}.get(line[:1]))

@@ -30,12 +30,8 @@ class Bell:
                 os.read(self._reader, 65536)
 
     def close(self) -> None:
-        reader, writer, self._writer = (
-            self._reader,
-            self._writer,
-            -1,
-        )  # a late ring must not hit a reused number
-        os.close(reader)
+        writer, self._writer = self._writer, -1  # a late ring must not hit a reused number
+        os.close(self._reader)
         os.close(writer)
 
 

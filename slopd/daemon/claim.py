@@ -5,6 +5,7 @@ from itertools import count
 
 from slopd.daemon.site import Site
 from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
+from slopd.github.errors import Refused
 from slopd.model.github import Issue, IssueEvent, IssueText, Pull
 from slopd.model.repo import Base, Waiting
 from slopd.model.why import Why
@@ -28,10 +29,8 @@ def claim_issues(site: Site, base: Base) -> None:
         last = latest.get(issue.number)
         if last and not last.settled:
             continue
-        if held := claims.held_back(state, unfinished, site.settings.limits.open_pulls):
-            why: Why | None = _TRIED if last and not last.retry else site.passed_over.get(issue) or held
-        else:
-            why = _consider(site, issue, last, base)
+        held = claims.held_back(state, unfinished, site.settings.limits.open_pulls)
+        why = (_known_refusal(site, issue, last) or held) if held else _consider(site, issue, last, base)
         if why is None:
             unfinished += 1
         elif why is _TRIED:
@@ -45,18 +44,29 @@ def claim_issues(site: Site, base: Base) -> None:
         _record(site, before, tuple(waiting))
 
 
+def _known_refusal(site: Site, issue: Issue, last: Worker | None) -> Why | None:
+    """What would keep the issue from a worker even if there were room for one."""
+    if last:
+        return None if last.retry else _TRIED
+    sighting = site.sightings.get(issue)
+    return sighting[1] if sighting else None
+
+
 def _consider(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why | None:
     """Claims the issue, or says why not."""
     if not (last and last.retry) and (known := site.passed_over.get(issue)):
         return known
     try:
         why = _try_claim(site, issue, last, base)
+    except Refused as refusal:  # charged, and likely to be repeated
+        why = why_of(site, refusal)
     except LOCAL_TROUBLE as error:
         return why_of(site, error)
     if why:
-        if issue not in site.sightings:
-            site.sightings[issue] = site.clock.monotonic()
-        if why is not claims.BLOCKED and site.clock.monotonic() - site.sightings[issue] > _UNSETTLED:
+        now = site.clock.monotonic()
+        since, _ = site.sightings.get(issue) or (now, why)
+        site.sightings[issue] = since, why
+        if why is not claims.BLOCKED and now - since > _UNSETTLED:
             site.passed_over[issue] = why
     return why
 

@@ -1,9 +1,12 @@
 """Turning the guard on."""
 
+from contextlib import suppress
+
 from slopd.daemon.base import check_guard, forget_answers
 from slopd.daemon.site import Site
 from slopd.daemon.writes import journalled
-from slopd.github.protection import add_ruleset, read_branch
+from slopd.github.errors import Refused, Unavailable
+from slopd.github.protection import RULESET, add_ruleset, read_branch
 from slopd.model.github import Required
 from slopd.rules.guard import propose_checks
 from slopd.rules.text import listing
@@ -31,9 +34,16 @@ def consequences(site: Site, checks: tuple[Required, ...]) -> str:
     )
 
 
+def way_past(refusal: Refused) -> str:
+    if refusal.status == 422:
+        return f"If a ruleset named `{RULESET}` exists, make it active again on GitHub, or delete it."
+    return "Adding a ruleset needs an admin's token with write access to Administration."
+
+
 def enable(site: Site, checks: tuple[Required, ...]) -> bool:
     """Whether the guard holds afterwards."""
-    journalled(site, "ruleset", lambda: add_ruleset(site.github, checks))
+    with suppress(Unavailable):  # it may have been added all the same, and the check will tell
+        journalled(site, "ruleset", lambda: add_ruleset(site.github, checks))
     forget_answers(site)
     check_guard(site)
     return site.state.guard.enabled

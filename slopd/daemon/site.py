@@ -8,8 +8,9 @@ from slopd.daemon.places import clone_path
 from slopd.daemon.recall import Recall
 from slopd.github.ci import Ci
 from slopd.github.client import Client
+from slopd.github.errors import GitHubError, NoRepository
 from slopd.github.repository import Repository, find_login, find_repo
-from slopd.model.github import Comment, Issue, IssueText, Protection
+from slopd.model.github import Comment, Issue, IssueText, Protection, RepoInfo
 from slopd.model.repo import CommitChecks, RepoState
 from slopd.model.why import Why
 from slopd.rules.text import own_marker
@@ -35,7 +36,7 @@ class Site:
         self.refusals = Recall[object, Protection | None](self.clock, RECHECK)
         self.strangers = Recall[str, bool](self.clock, RECHECK)
         self.history = Recall[tuple[str, str], CommitChecks](self.clock, RECHECK)
-        self.sightings = Recall[Issue, float](self.clock, 24 * 3600)
+        self.sightings = Recall[Issue, tuple[float, Why]](self.clock, 24 * 3600)  # since when, why not
         self.passed_over = Recall[Issue, Why](self.clock, RECHECK)
         self.texts = Recall[int, IssueText](self.clock, 24 * 3600)
 
@@ -52,24 +53,16 @@ class Site:
         loaded = self.context.source.current
         self.settings, self.repo = loaded.settings, loaded.settings.repo(self.repo.name) or self.repo
         token = self.context.credentials.token(loaded)
-        client, is_new = self._client, False
+        client = self._client
         if client is None or (client.token, client.settings) != (token, self.settings.github):
-            self.close()
-            client, is_new = (
-                Client(self.settings.github, token, self.context.limits, self.context.redact),
-                True,
-            )
-            self.login = find_login(client)
-            self.refusals.clear()
+            client = self._sign_in(token)
         client.refresh()
         state = self.state
         info = find_repo(client, state.name, state.info.id if state.info else None)
         if info != state.info:
-            self._settle_at(self.store.repos.identify(self.key, info).key)
-            if state.info and state.info.name != info.name:
-                self.store.events.add("repo.renamed", f"Renamed from {state.info.name}.", self.key)
-        if is_new or info != self.github.info:
-            self._client, self.github = client, Repository(client, info)
+            self._identify(info)
+        if not hasattr(self, "github") or (client, info) != (self.github.client, self.github.info):
+            self.github = Repository(client, info)
             self.ci = Ci(self.github)
 
     def close(self) -> None:
@@ -88,6 +81,36 @@ class Site:
     def marker(self, comment: Comment | Issue) -> str | None:
         """Its marker, if slopd wrote it."""
         return own_marker(comment.body, comment.author, self.login)
+
+    def _sign_in(self, token: str) -> Client:
+        self.close()
+        client = Client(self.settings.github, token, self.context.limits, self.context.redact)
+        try:
+            self.login = find_login(client)
+        except GitHubError:
+            client.close()
+            raise
+        for refused in (self.refusals, self.passed_over):  # this token may see what the last one could not
+            refused.clear()
+        self._client = client
+        return client
+
+    def _identify(self, info: RepoInfo) -> None:
+        with self.store.transaction():
+            known = next((s for s in self.store.repos.all() if s.info and s.info.id == info.id), None)
+            if known and known.key != self.key and self._is_listed(known):  # two threads would work on it
+                raise NoRepository(
+                    f"{info.name} is listed twice, under an old and a new name.",
+                    "Remove one of them from the settings.",
+                )
+            key = self.store.repos.identify(self.key, info).key
+            if known and known.name != info.name:
+                self.store.events.add("repo.renamed", f"Renamed from {known.name} to {info.name}.", key)
+        self._settle_at(key)
+
+    def _is_listed(self, state: RepoState) -> bool:
+        others = (repo for repo in self.settings.repos if repo.key != self.repo.key)
+        return any(repo.key in (state.key, state.name.lower()) for repo in others)
 
     def _settle_at(self, key: str) -> None:
         if key != getattr(self, "key", None):

@@ -95,7 +95,8 @@ def issue(store: Store, state: RepoState, number: int) -> View | None:
             "attempts": dict(worker.attempts),
         }
     if waiting and not waiting.tried and (worker is None or worker.status.ended):
-        view |= {"title": waiting.title, **asdict(repo_hold(state) or waiting.why)}
+        view |= {"status": "queued", "title": waiting.title, **asdict(repo_hold(state) or waiting.why)}
+        view |= {"ended": False, "asks_approval": False}
     elif worker is None:
         return None
     return view | {"events": [event(item) for item in store.events.about(state.key, number)]}

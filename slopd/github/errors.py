@@ -23,8 +23,21 @@ class Unauthorized(GitHubError):
     @property
     def why(self) -> Why:
         return Why(
-            str(self), "Put a valid token in `GITHUB_TOKEN`, or in slopd.env, which needs no restart.", True
+            str(self),
+            "Put a valid one in `GITHUB_TOKEN`. A token from slopd.env or `gh` can be replaced while slopd "
+            "runs; one from its environment needs a restart.",
+            True,
         )
+
+
+class NoRepository(GitHubError):
+    def __init__(self, reason: str, next_step: str) -> None:
+        super().__init__(reason)
+        self._next_step = next_step
+
+    @property
+    def why(self) -> Why:
+        return Why(str(self), self._next_step, True)
 
 
 class Refused(GitHubError):

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from slopd.github import parse
 from slopd.github.client import Client
-from slopd.github.errors import Refused
+from slopd.github.errors import NoRepository, Refused
 from slopd.model.github import Comment, Issue, IssueEvent, IssueText, Pull, QueueState, RepoInfo
 
 T = TypeVar("T")
@@ -27,8 +27,20 @@ _DEQUEUE = "mutation($id:ID!){dequeuePullRequest(input:{id:$id}){clientMutationI
 
 def find_repo(client: Client, name: str, known_id: int | None = None) -> RepoInfo:
     """Follows a rename. The old name may by now belong to another repository, so the id decides."""
-    info = client.get(f"/repos/{name}", parse.repo_info)
-    return info if known_id in (None, info.id) else client.get(f"/repositories/{known_id}", parse.repo_info)
+    named = unless_gone(lambda: client.get(f"/repos/{name}", parse.repo_info))
+    if named and known_id in (None, named.id):
+        return named
+    if known_id and (known := unless_gone(lambda: client.get(f"/repositories/{known_id}", parse.repo_info))):
+        return known
+    if named:  # its issue numbers mean other issues than those in the store
+        raise NoRepository(
+            f"{name} is no longer the repository that slopd knew by that name.",
+            "To work on the new one, start slopd with an empty `SLOPD_HOME`.",
+        )
+    raise NoRepository(
+        f"GitHub has no repository {name} that this token can see.",
+        "Check its name, and that the token has access to it.",
+    )
 
 
 def find_login(client: Client) -> str:
