@@ -1,0 +1,1 @@
+"""Delivers alerts: through Apprise, or to the desktop."""

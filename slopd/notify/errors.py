@@ -1,0 +1,6 @@
+class Undelivered(Exception):
+    """Says the cause and the fix, and nothing of the target's URL."""
+
+
+class Unusable(Undelivered):
+    """Trying again is no use until a person changes something."""

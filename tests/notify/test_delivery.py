@@ -1,0 +1,104 @@
+import platform
+import subprocess
+import sys
+
+import pytest
+
+from slopd.model.alert import Alert, Urgency
+from slopd.notify import targets
+from slopd.notify.errors import Undelivered, Unusable
+from slopd.notify.outbox import CAPACITY, Outbox
+from tests.notify.receivers import TOKEN, Desktop, Hook
+from tests.support.world import wait_until
+
+ALERT = Alert("-title", "[<b>a</b> & \\n]", "https://forge.test/1", Urgency.FAILURE)
+
+
+@pytest.fixture
+def hook():
+    with Hook() as hook:
+        yield hook
+
+
+@pytest.fixture
+def desktop(tmp_path):
+    return Desktop(tmp_path / "bin")
+
+
+def test_a_check_sends_nothing_and_a_test_alert_arrives(hook):
+    targets.check(hook.url, {})
+    assert hook.received == []
+    targets.send_test(hook.url, {})
+    assert [message["title"] for message in hook.received] == ["slopd: Test alert"]
+
+
+def test_an_invalid_url_is_refused_without_being_quoted():
+    url = f"nosuchservice://{TOKEN}"
+    with pytest.raises(Unusable, match="does not accept the URL") as refusal:
+        targets.check(url, {})
+    assert TOKEN not in str(refusal.value) and targets.describe(url) == "nosuchservice://…"
+
+
+def test_a_target_that_hangs_is_given_up(hook):
+    hook.answering.clear()
+    with pytest.raises(Undelivered, match="did not answer within 1 s"):
+        targets.send(hook.url, ALERT, {}, timeout=1)
+
+
+def test_an_alert_is_tried_again_but_not_for_ever(hook):
+    hook.statuses, outcomes = [500, 503, 500], []
+    outbox = Outbox(hook.url, dict, lambda number, problem: outcomes.append((number, str(problem))), [0])
+    outbox.put(1, ALERT)
+    outbox.put(2, ALERT)
+    assert outbox.drained(wait=120)
+    outbox.close()
+    assert outcomes == [(1, "It answered HTTP 503. Check the URL, the service and the network."), (2, "None")]
+    assert len(hook.received) == 4
+
+
+def test_a_full_queue_keeps_the_newest(desktop):
+    numbers = []
+
+    def done(number, problem):
+        numbers.append(number)
+        if number == 0:
+            for later in range(1, CAPACITY + 6):
+                outbox.put(later, ALERT)
+
+    outbox = Outbox("desktop", lambda: {"PATH": str(desktop.folder)}, done)
+    outbox.put(0, ALERT)
+    wait_until(outbox.drained)
+    outbox.close()
+    assert numbers == [0, *range(6, CAPACITY + 6)]
+
+
+@pytest.mark.parametrize(
+    ("system", "argv"),
+    [
+        ("Linux", ["notify-send", "--app-name=slopd", "--urgency=critical", "--", "-title",
+                   "[&lt;b&gt;a&lt;/b&gt; &amp; \\\\n]\nhttps://forge.test/1"]),
+        ("Darwin", ["terminal-notifier", "-title", "\\-title", "-message", "\\[<b>a</b> & \\n]",
+                    "-open", "https://forge.test/1"]),
+    ],
+)  # fmt: skip
+def test_the_desktop_gets_text_and_no_credential(desktop, monkeypatch, system, argv):
+    monkeypatch.setattr(platform, "system", lambda: system)
+    environ = {"PATH": str(desktop.folder), "DISPLAY": ":9", "GITHUB_TOKEN": TOKEN}
+    with pytest.raises(Unusable, match=f"`{argv[0]}` is not on PATH"):
+        targets.check("desktop", environ)
+
+    desktop.install()
+    targets.check("desktop", environ)
+    targets.send("desktop", ALERT, environ)
+    (call,) = desktop.calls
+    assert call["argv"] == argv
+    assert call["environ"]["DISPLAY"] == ":9" and "GITHUB_TOKEN" not in call["environ"]
+
+    desktop.install(code=1)
+    with pytest.raises(Undelivered, match="ended with code 1"):
+        targets.send("desktop", ALERT, environ)
+
+
+def test_the_daemon_does_not_load_apprise():
+    code = "import sys, slopd.daemon.alerts; print('apprise' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
