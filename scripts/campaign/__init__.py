@@ -1,0 +1,1 @@
+"""The fault campaign: the real daemon on the practice forge, under seeded faults."""
