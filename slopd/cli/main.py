@@ -1,6 +1,7 @@
 """The `slopd` command line. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -125,6 +126,22 @@ def guards(
         guards.enable(words[1:], yes)
     else:
         guards.show(words or [], json)
+
+
+@app.command()
+def backup() -> None:
+    """Take a snapshot of the database now."""
+    from slopd.cli import backups
+
+    backups.backup()
+
+
+@app.command()
+def restore(file: Annotated[Path, typer.Argument(help="A snapshot.")], yes: Yes = False) -> None:
+    """Put a snapshot in the database's place, keeping the old file. Stop the daemon first."""
+    from slopd.cli import backups
+
+    backups.restore(file)
 
 
 def _send(verb: str, subject: str | None) -> None:

@@ -10,9 +10,11 @@ from slopd.daemon.perform import perform, store_step
 from slopd.daemon.site import Site
 from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
 from slopd.github.errors import GitHubError
+from slopd.model.process import Ending
+from slopd.model.run import Result, RunState
 from slopd.model.why import Why
-from slopd.model.worker import Worker
-from slopd.rules.actions import fail
+from slopd.model.worker import Status, Worker
+from slopd.rules.actions import fail, move
 from slopd.rules.lifecycle import decide
 from slopd.store.errors import Stale, StoreError
 
@@ -49,11 +51,35 @@ def _advance(site: Site, worker: Worker | None) -> None:
             site, worker, fail(worker, "Its commits are gone from slopd's clone.", "Check the disk", **reset)
         )
         return
+    if worker and worker.pull is None and not site.may_spawn:
+        worker = _catch_up(site, worker)
     for _ in range(_MOST_STEPS):
         if worker is None or worker.status.ended:
             return
         situation = observe(site, worker)
         worker = perform(site, situation, decide(situation))
+
+
+def _catch_up(site: Site, worker: Worker) -> Worker:
+    """Before a repository's first run: after a restore, GitHub may hold a PR that the database lacks."""
+    pull = site.pull_from(worker.branch)
+    if pull is None or not site.may_adopt(pull):
+        return worker
+    with site.store.transaction():
+        run = site.store.runs.get(worker.run)
+        if run and run.state is RunState.RUNNING:
+            return worker
+        if run:
+            site.store.runs.update(
+                run.id, state=RunState.FINISHED, result=run.result or Result(Ending.CANCELLED)
+            )
+        found = move(
+            worker, Status.VERIFYING, f"Going on with pull request #{pull.number}.", pull=pull.number
+        )
+        # Work of its own that the branch lacks stays under its ref: the pull request is further along.
+        return site.store.workers.save(
+            replace(found.worker, run=None, implemented=True, head=worker.pushed or worker.fork)
+        )
 
 
 def _has_work(site: Site, worker: Worker) -> bool:

@@ -112,7 +112,9 @@ def _footing(
     closed: Pull | None = None
     for attempt in count(1):
         branch = claims.branch_name(number, attempt)
-        pull = claims.own_pull(site.github.pulls_from(branch), branch, site.github.info.id)
+        pull = site.pull_from(branch)
+        if pull and not site.may_adopt(pull):
+            continue
         if pull is None or pull.open:
             break
         closed = pull

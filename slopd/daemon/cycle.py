@@ -14,11 +14,14 @@ from slopd.daemon.claim import claim_issues
 from slopd.daemon.context import Context
 from slopd.daemon.inbox import obey_commands
 from slopd.daemon.pool import Pool
+from slopd.daemon.resources import Resources
 from slopd.daemon.settle import settle_workers
 from slopd.daemon.site import Site
 from slopd.daemon.spawn import spawn_runs
+from slopd.daemon.stuck import check_degraded, report_idle, report_stuck
 from slopd.daemon.tell import send_posts
 from slopd.daemon.trouble import why_of
+from slopd.daemon.upkeep import daily_backup
 from slopd.github.errors import GitHubError, Unauthorized
 from slopd.store.errors import Stale, StoreError
 from slopd.workspace.errors import GitError
@@ -30,8 +33,10 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
         guarded = check_guard(site)  # 1
         if guarded:
             base = check_health(site, scheduled)  # 2
+            check_degraded(site)
             claim_issues(site, base)  # 3
             advance_workers(site)  # 4
+            report_stuck(site)
         site.may_spawn = guarded
         site.context.ring()
         _note_trouble(site, None)
@@ -42,11 +47,17 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
         _note_trouble(site, error)
 
 
-def machine_cycle(context: Context, pool: Pool, sites: Mapping[str, Site], scheduled: bool) -> None:
+def machine_cycle(
+    context: Context, pool: Pool, resources: Resources, sites: Mapping[str, Site], scheduled: bool
+) -> None:
     _whatever_else_fails(pool.harvest)
     _whatever_else_fails(lambda: obey_commands(context, sites))
     _whatever_else_fails(lambda: pool.enforce(sites))  # time-outs and cancels
+    _whatever_else_fails(lambda: resources.watch(scheduled))  # 5
     _whatever_else_fails(lambda: spawn_runs(context, pool, sites))  # 6
+    if scheduled:
+        _whatever_else_fails(lambda: daily_backup(context))  # 7
+        _whatever_else_fails(lambda: report_idle(context))
 
 
 def _whatever_else_fails(step: Callable[[], None]) -> None:

@@ -7,14 +7,17 @@ from loguru import logger
 
 from slopd.agents.discovery import AgentMissing, resolve
 from slopd.agents.environment import allowed_environment
+from slopd.daemon.alerts import Alerts
 from slopd.daemon.bell import Bell
 from slopd.daemon.context import Context
 from slopd.daemon.credentials import Credentials
 from slopd.daemon.cycle import machine_cycle
 from slopd.daemon.lock import only_instance
 from slopd.daemon.pool import Pool
-from slopd.daemon.recover import recover_runs
+from slopd.daemon.recover import recover
+from slopd.daemon.resources import Resources
 from slopd.daemon.site import Site
+from slopd.daemon.upkeep import sweep_logs
 from slopd.github.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.event import Event
@@ -33,6 +36,8 @@ class Daemon:
     def __init__(self, context: Context, bell: Bell) -> None:
         self.context, self.bell = context, bell
         self.pool = Pool(context)
+        self._resources = Resources(context, self.pool)
+        self._alerts = Alerts(context)
         self.sites: dict[str, Site] = {}  # by the name in the settings
         self._logged = context.store.events.last_id()
         self._problem: str | None = None
@@ -61,7 +66,13 @@ class Daemon:
         self.sites = sites
 
     def tend_machine(self, scheduled: bool) -> None:
-        machine_cycle(self.context, self.pool, {site.key: site for site in self.sites.values()}, scheduled)
+        machine_cycle(
+            self.context,
+            self.pool,
+            self._resources,
+            {site.key: site for site in self.sites.values()},
+            scheduled,
+        )
         self._log_events()
 
     def stop(self) -> None:
@@ -70,6 +81,7 @@ class Daemon:
             self.pool.shut_down()
             self.context.store.events.add("daemon.stopped", "slopd has stopped.")
         self._log_events()
+        self._alerts.close()
 
     def _log_events(self) -> None:
         with suppress(StoreError):
@@ -93,7 +105,8 @@ def booted(home: Home, source: SettingsSource, clock: Clock, redact: Redactor) -
         stack.callback(daemon.stop)
         names = ", ".join(repo.name for repo in source.current.settings.repos)
         store.events.add("daemon.started", f"Watching {names}.")
-        recover_runs(daemon.context, daemon.pool)
+        recover(daemon.context, daemon.pool)
+        sweep_logs(daemon.context)
         yield daemon
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from slopd.agents.adapters import adapter_for
+from slopd.daemon.places import UNSAVED, run_note
 from slopd.daemon.run_log import RunLog
 from slopd.model.agent import AgentCall, Report, Role
 from slopd.model.process import Ending, Launch
@@ -65,7 +66,17 @@ class Execution:
         self.report = Report()
 
     def perform(self) -> Result:
+        result = self._perform()
+        with suppress(OSError):
+            run_note(self._worktree.folder).unlink()
+        return result
+
+    def _perform(self) -> Result:
+        if self._order.call and not self._worktree.exists:  # a session is no use without the files it knew
+            self._order = replace(self._order, call=replace(self._order.call, session=None, meter={}))
         try:
+            self._worktree.folder.mkdir(parents=True, exist_ok=True)
+            run_note(self._worktree.folder).write_text(self._order.marker)
             code = self._prepare()
             if code == 0 and self._job.role is not Role.SETUP and not self._stop.is_set():
                 self._progress(launched=True)
@@ -162,7 +173,7 @@ class Execution:
         folder = self._worktree.folder
         if self._worktree.exists:
             with suppress(OSError):
-                kept = folder.rename(folder.with_name(f"unsaved-{folder.name}-run-{self._order.run}"))
+                kept = folder.rename(folder.with_name(f"{UNSAVED}{folder.name}-run-{self._order.run}"))
                 self._log.write(f"slopd: its files are kept in slopd's worktrees, as {kept.name}")
         ending = Ending.INTERRUPTED if result.ending is Ending.EXITED else result.ending
         return replace(result, ending=ending, output=self._log.tail)

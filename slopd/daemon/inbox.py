@@ -51,8 +51,8 @@ def _carry_out(context: Context, command: Command, sites: Mapping[str, Site]) ->
     paused = command.verb is Verb.PAUSE
     states = [store.repos.get(command.repo)] if command.repo else store.repos.all()
     for state in states:
+        store.repos.update(state.key, paused=paused, degraded_at=None)
         if state.paused != paused:
-            store.repos.update(state.key, paused=paused)
             store.events.add(
                 *(("repo.paused", "Paused.") if paused else ("repo.resumed", "Resumed.")), state.key
             )

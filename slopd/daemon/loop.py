@@ -76,9 +76,14 @@ class Loop:
 
     def _schedule(self) -> None:
         sites = list(self._daemon.sites.values())
-        for site in [site for site in self._lanes if site not in sites]:
-            self._lanes.pop(site).close()
-        for site in sites:
+        for site, old in list(self._lanes.items()):
+            if site not in sites:
+                old.close()
+                if not old.is_alive():
+                    del self._lanes[site]
+        # Renamed in the settings, a repository gets a new thread, but not before the old one has ended.
+        leaving = {site.key for site in self._lanes if site not in sites}
+        for site in [site for site in sites if site.key not in leaving]:
             lane = self._lanes.get(site) or self._lanes.setdefault(site, Lane(site))
             lane.schedule()
             if lane.ident is None:

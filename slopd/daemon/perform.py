@@ -13,7 +13,6 @@ from slopd.model.run import Run
 from slopd.model.worker import Status, Worker
 from slopd.rules import queue
 from slopd.rules.actions import Action, Dequeue, Enqueue, Merge, OpenPull, Push, Rerun, Step, fail, move, stay
-from slopd.rules.claims import own_pull
 from slopd.rules.excerpt import excerpt
 from slopd.rules.explain import pull_merged
 from slopd.rules.gate import judge
@@ -110,21 +109,18 @@ def _push(site: Site, worker: Worker) -> Step:
 
 
 def _open_pull(site: Site, worker: Worker, action: OpenPull) -> Step:
-    github = site.github
-
     def look() -> int | None:
-        pull = own_pull(github.pulls_from(worker.branch), worker.branch, github.info.id)
-        return pull.number if pull else None
+        pull = site.pull_from(worker.branch)
+        return pull.number if pull and site.may_adopt(pull) else None
 
+    send = partial(site.github.open_pull, worker.branch, action.title, action.body)
     try:
-        number = once(
-            site,
-            f"pull:{worker.branch}",
-            look,
-            partial(github.open_pull, worker.branch, action.title, action.body),
-        )
+        number = once(site, f"pull:{worker.branch}", look, send)
     except Refused as refusal:
         if (number := look() or 0) == 0:
+            if site.pull_from(worker.branch):
+                reason = "Somebody without write access opened a pull request from its branch."
+                return fail(worker, reason, "Close that one")
             return fail(worker, "GitHub refused the pull request.", "Mend the cause", refusal.words)
     return Step(replace(worker, pull=number))
 

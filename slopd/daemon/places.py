@@ -6,6 +6,8 @@ from slopd.model.agent import Role
 from slopd.model.worker import Worker
 from slopd.settings.home import Home
 
+UNSAVED = "unsaved-"  # begins the name of a worktree whose files git could not save; these are never removed
+
 
 def clone_path(home: Home, repo: str) -> Path:
     return home.clones / f"{repo}.git"
@@ -14,6 +16,11 @@ def clone_path(home: Home, repo: str) -> Path:
 def worktree_path(home: Home, worker: Worker, role: Role | None = None) -> Path:
     """The untouched base gets a worktree of its own, free of whatever an agent left."""
     return home.worktrees / worker.repo / (short_branch(worker) + ("-base" if role is Role.BASELINE else ""))
+
+
+def run_note(worktree: Path) -> Path:
+    """Holds the marker of the run in this worktree, until its work is saved."""
+    return worktree / "run"
 
 
 def short_branch(worker: Worker) -> str:

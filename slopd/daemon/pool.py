@@ -4,7 +4,7 @@ import secrets
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from loguru import logger
@@ -17,11 +17,14 @@ from slopd.daemon.places import run_log, worktree_path
 from slopd.daemon.run_log import RunLog
 from slopd.daemon.site import Site
 from slopd.model.agent import Report
-from slopd.model.process import Ending
+from slopd.model.process import Ending, ProcessId
 from slopd.model.run import Result, Run, RunState
 from slopd.rules.dispatch import hold_after, hold_why
+from slopd.runners.sampling import headroom
 from slopd.store.errors import StoreError
 from slopd.workspace.errors import GitError
+
+_FULL = 2**20
 
 
 @dataclass
@@ -31,6 +34,7 @@ class Live:
     deadline: float
     stop: Stop = field(default_factory=Stop)
     ended: threading.Event = field(default_factory=threading.Event)
+    process: ProcessId | None = None
     report: Report = field(default_factory=Report)
     result: Result = field(default_factory=lambda: Result(Ending.INTERRUPTED))
 
@@ -101,10 +105,23 @@ class Pool:
             store.memos.holds.put(holds)
             store.events.add("agent.resumed", f"The agent `{agent}` works again.")
 
+    def _excuse_full_disk(self, live: Live) -> None:
+        """Whatever goes wrong on a full disk is not the issue's fault."""
+        result, least = live.result, min(self._context.settings.limits.min_free_disk, _FULL)
+        with suppress(OSError):
+            is_full = headroom(self._context.home.path).disk < least
+            if (
+                is_full
+                and not live.stop.is_set()
+                and (not result.passed or (live.run.job.role.writes and not result.changed))
+            ):
+                live.result = replace(result, ending=Ending.NO_SPACE)
+
     def _work(self, live: Live) -> None:
         context, site, run = self._context, live.site, live.run
 
         def progress(**changes: Any) -> None:
+            live.process = changes.get("process", live.process)
             with suppress(StoreError):
                 self._store.runs.update(run.id, **changes)
 
@@ -122,5 +139,6 @@ class Pool:
             logger.exception("Run {} hit an unexpected error", run.id)
             live.result = Result(Ending.INTERRUPTED, output=context.redact(repr(error)))
         finally:
+            self._excuse_full_disk(live)
             live.ended.set()
             context.ring()

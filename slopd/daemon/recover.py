@@ -1,35 +1,92 @@
-"""At boot, before the first cycle: what the last daemon left running."""
+"""At boot, before the first cycle: what the last daemon left running, and left behind."""
+
+from contextlib import suppress
+from pathlib import Path
 
 from slopd.daemon.context import Context
 from slopd.daemon.execution import Execution, Stop
 from slopd.daemon.orders import bare_order
-from slopd.daemon.places import clone_path, run_log, worktree_path
+from slopd.daemon.places import UNSAVED, clone_path, run_log, run_note, worktree_path
 from slopd.daemon.pool import Pool
 from slopd.daemon.run_log import RunLog
+from slopd.model.agent import Role
 from slopd.model.process import Ending
 from slopd.model.run import Result, Run, RunState
+from slopd.rules.text import defuse
 from slopd.runners.processes import reap
 from slopd.workspace.clone import Clone
+from slopd.workspace.errors import GitError
+from slopd.workspace.worktree import Worktree
 
 
-def recover_runs(context: Context, pool: Pool) -> None:
-    for run in context.store.runs.unfinished():
-        if run.state is RunState.RUNNING:
-            ended = reap(run.marker, run.process)
-            result = _salvage(context, run) if run.launched else Result(Ending.INTERRUPTED)
-            with context.store.transaction():
-                pool.finish(run, run.report, result)
-                message = (
-                    f"The `{run.job.role}` run was interrupted; {ended} of its processes were still alive."
-                )
-                context.store.events.add("run.interrupted", message, run.repo, run.issue, warning=True)
+def recover(context: Context, pool: Pool) -> None:
+    home, store = context.home, context.store
+    folders = [path for path in home.worktrees.glob("*/*/*") if not path.name.startswith(UNSAVED)]
+    # A lost or restored database does not know every run, so each worktree names its own.
+    notes = {folder: marker for folder in folders if (marker := _noted_run(folder))}
+    running = [run for run in store.runs.unfinished() if run.state is RunState.RUNNING]
+    roots = dict.fromkeys(notes.values()) | {run.marker: run.process for run in running}
+    survivors = {marker: reap(marker, root) for marker, root in roots.items()}
+    in_use = {
+        worktree_path(home, w, role) for w in store.workers.unsettled() for role in (None, Role.BASELINE)
+    }
+    known = {run.marker for run in running}
+    for folder in folders:
+        if folder not in in_use or (folder in notes and notes[folder] not in known):
+            _sweep(context, folder)
+    for run in running:
+        result = _salvage(context, run)
+        with store.transaction():
+            pool.finish(run, run.report, result)
+            message = (
+                f"The `{run.job.role}` run was interrupted. Processes left to end: {survivors[run.marker]}."
+            )
+            store.events.add("run.interrupted", message, run.repo, run.issue, warning=True)
+
+
+def _noted_run(folder: Path) -> str:
+    try:
+        return run_note(folder).read_text().strip()
+    except (OSError, ValueError):
+        return ""
+
+
+def _clone(context: Context, repo: str) -> Clone:
+    return Clone(clone_path(context.home, repo), context.source.current.environ)
 
 
 def _salvage(context: Context, run: Run) -> Result:
     home, worker = context.home, context.store.workers.get(run.worker)
-    clone = Clone(clone_path(home, run.repo), context.source.current.environ)
+    folder = worktree_path(home, worker, run.job.role)
+    if not run.launched:
+        run_note(folder).unlink(missing_ok=True)
+        return Result(Ending.INTERRUPTED)
     order = bare_order(context.store.repos.get(run.repo), worker, run)
     with RunLog(run_log(home, run.id)) as log:
-        folder = worktree_path(home, worker, run.job.role)
-        execution = Execution(order, clone, folder, log, context.redact, Stop(), lambda **_: None)
-        return execution.save(Result(Ending.INTERRUPTED))
+        execution = Execution(
+            order, _clone(context, run.repo), folder, log, context.redact, Stop(), lambda **_: None
+        )
+        result = execution.save(Result(Ending.INTERRUPTED))
+    run_note(folder).unlink(missing_ok=True)
+    return result
+
+
+def _sweep(context: Context, folder: Path) -> None:
+    """A worktree that no worker owns goes, but not before its files are under a ref."""
+    repo, stamp = (
+        folder.parent.relative_to(context.home.worktrees).as_posix(),
+        f"{context.clock.now():%Y%m%dT%H%M%S}",
+    )
+    clone, name = _clone(context, repo), f"rescued/{folder.name}-{stamp}"
+    worktree = Worktree(clone, folder)
+    try:
+        if head := worktree.checked_out:
+            clone.keep(
+                name, worktree.collect(head, "Rescued work", lambda text: defuse(context.redact(text)))
+            )
+            message = f"Removed the stale worktree {folder.name}; its files are at refs/slopd/{name}."
+            context.store.events.add("worktree.swept", message, repo)
+        worktree.remove()
+    except GitError:
+        with suppress(OSError):
+            folder.rename(folder.with_name(f"{UNSAVED}{folder.name}-{stamp}"))

@@ -25,6 +25,8 @@ def settle_workers(site: Site) -> None:
     for worker in site.store.workers.unsettled(site.key):
         try:
             if not worker.status.ended:
+                if worker.enqueued and worker.pull and not site.state.guard.enabled:  # no gate is looking
+                    _leave_queue(site, worker.pull)
                 if worker.trouble is None or worker.trouble.needs_you:  # a hiccup is not worth an edit
                     show_status(site, worker)
             elif not worker.settled:
@@ -52,13 +54,20 @@ def _settle(site: Site, worker: Worker) -> None:
 
 def _call_off_merge(site: Site, worker: Worker, number: int) -> Worker:
     """A cancel can come while the merge is on its way, or waits in GitHub's queue."""
-    asked = site.store.journal.entry(site.key, f"enqueue:{number}")
-    if (asked.sent_at or asked.result is not None) and (queue := site.github.queue_state(number)).queued:
-        journalled(site, f"dequeue:{number}", partial(site.github.dequeue, queue))
+    _leave_queue(site, number)
     if (pull := site.github.pull(number)).merged:
         merged = move(worker, Status.MERGED, pull_merged(number), merge_commit=pull.merge_commit)
         return site.store.workers.save(merged.worker)
     return worker
+
+
+def _leave_queue(site: Site, number: int) -> None:
+    key = f"enqueue:{number}"
+    asked = site.store.journal.entry(site.key, key)
+    if asked.sent_at or asked.result is not None:
+        if (queue := site.github.queue_state(number)).queued:
+            journalled(site, f"dequeue:{number}", partial(site.github.dequeue, queue))
+        site.store.journal.not_sent(site.key, key)
 
 
 def _close(site: Site, worker: Worker, number: int) -> None:

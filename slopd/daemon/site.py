@@ -10,9 +10,10 @@ from slopd.github.ci import Ci
 from slopd.github.client import Client
 from slopd.github.errors import GitHubError, NoRepository
 from slopd.github.repository import Repository, find_login, find_repo
-from slopd.model.github import Comment, Issue, IssueText, Protection, RepoInfo
+from slopd.model.github import Comment, Issue, IssueText, Protection, Pull, RepoInfo
 from slopd.model.repo import CommitChecks, RepoState
 from slopd.model.why import Why
+from slopd.rules.claims import own_pull
 from slopd.rules.text import own_marker
 from slopd.settings.schema import RepoSettings
 from slopd.workspace.clone import Clone, Remote
@@ -77,6 +78,14 @@ class Site:
         if not (writes := self.github.is_writer(login)):
             self.strangers[login] = True
         return writes
+
+    def pull_from(self, branch: str) -> Pull | None:
+        return own_pull(self.github.pulls_from(branch), branch, self.github.info.id)
+
+    def may_adopt(self, pull: Pull) -> bool:
+        """Anyone can open a pull request from slopd's branch, and its closing keywords act at the merge."""
+        author = pull.author or ""
+        return author == self.login or author.endswith("[bot]") or self.is_writer(pull.author)
 
     def marker(self, comment: Comment | Issue) -> str | None:
         """Its marker, if slopd wrote it."""

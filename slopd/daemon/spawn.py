@@ -11,6 +11,8 @@ from slopd.model.run import Run, RunState
 from slopd.model.why import Why
 from slopd.rules import dispatch
 from slopd.rules.explain import PAUSED
+from slopd.rules.resources import too_tight
+from slopd.runners.sampling import headroom
 
 
 def spawn_runs(context: Context, pool: Pool, sites: Mapping[str, Site]) -> None:
@@ -35,13 +37,16 @@ def _held(context: Context, pool: Pool, site: Site, agent: str | None) -> Why | 
     store, now = context.store, context.clock.now()
     if site.state.paused:
         return PAUSED
+    if tight := too_tight(headroom(context.home.path), context.settings.limits):
+        _tell_daily(context, "machine.low", tight)
+        return tight
     if agent:
         hold = (store.memos.holds.get() or {}).get(agent)
         probing = any(live.run.agent == agent for live in pool.live.values())  # one run finds out for all
         if hold and (hold.since <= now < hold.until or probing):
             return dispatch.hold_why(agent, hold)
         if spent := dispatch.day_spent(context.settings, store.runs.spent_since(dispatch.day_of(now))):
-            _tell_budget(context, spent)
+            _tell_daily(context, "budget.spent", spent)
             return spent
     return dispatch.NO_SLOT if len(pool.live) >= context.settings.limits.runs else None
 
@@ -53,7 +58,7 @@ def _hold(context: Context, run: Run, why: Why) -> None:
             context.store.events.add("run.held", why.reason, run.repo, run.issue, next_step=why.next_step)
 
 
-def _tell_budget(context: Context, why: Why) -> None:
+def _tell_daily(context: Context, kind: str, why: Why) -> None:
     events = context.store.events
-    if not events.since(["budget.spent"], dispatch.day_of(context.clock.now())):
-        events.add("budget.spent", why.reason, warning=True, next_step=why.next_step)
+    if not events.since([kind], dispatch.day_of(context.clock.now())):
+        events.add(kind, why.reason, warning=True, next_step=why.next_step)

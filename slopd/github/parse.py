@@ -105,6 +105,7 @@ def pull(data: Any) -> Pull:
         merge_commit=data.get("merge_commit_sha") if merged else None,  # until then it is a test commit
         closed_at=_time(data["closed_at"]) if data.get("closed_at") else None,
         title=data["title"],
+        author=_login(data.get("user")),
     )
 
 

@@ -84,6 +84,7 @@ class Pull:
     merge_commit: str | None
     closed_at: datetime | None
     title: str = ""
+    author: str | None = None
 
 
 @dataclass(frozen=True)

@@ -28,4 +28,5 @@ class Ending(StrEnum):
     SHUT_DOWN = "shut_down"  # the daemon stopped cleanly
     INTERRUPTED = "interrupted"  # the daemon died, or something else killed the run
     OUT_OF_MEMORY = "out_of_memory"
+    NO_SPACE = "no_space"  # it went wrong while the disk was full
     NOT_STARTED = "not_started"

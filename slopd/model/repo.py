@@ -63,6 +63,7 @@ class RepoState:
     base: Base | None = None
     health: Health = Health()
     paused: bool = False
+    degraded_at: datetime | None = None
     trouble: Why | None = None  # what cut the last cycle short
 
 

@@ -7,6 +7,11 @@ from slopd.model.worker import Worker
 from slopd.rules.text import listing
 
 PAUSED = Why("The repository is paused.", "Run `slopd resume`.", needs_you=True)
+DEGRADED = Why(
+    "Three workers failed within 10 minutes, so claims pause for 10 minutes.",
+    "Look for a common cause in `slopd status`. `slopd resume` ends the pause.",
+    needs_you=True,
+)
 
 
 def explain(worker: Worker, state: RepoState, run: Run | None) -> Why:
@@ -23,8 +28,10 @@ def repo_hold(state: RepoState) -> Why | None:
 
 
 def standstill(state: RepoState) -> Why | None:
-    """What stops claims and merges while work in flight goes on."""
-    return PAUSED if state.paused else base_red(state) if state.health.status is Light.RED else None
+    """What stops claims while work in flight goes on."""
+    if state.paused:
+        return PAUSED
+    return base_red(state) if state.health.status is Light.RED else DEGRADED if state.degraded_at else None
 
 
 def try_again(issue: int) -> str:

@@ -41,7 +41,10 @@ def _cut_short(s: Situation, worker: Worker, run: Run, result: Result) -> Step |
         return fail(worker, reason, f"{look} or raise `agent.timeout`", result.output)
     if report.trouble is Trouble.LOST_SESSION and run.job.session:
         return start(s, worker, replace(_again(worker, run), session=None, meter={}))
-    if result.ending is Ending.SHUT_DOWN or report.trouble not in (None, Trouble.LOST_SESSION):
+    if result.ending in (Ending.SHUT_DOWN, Ending.NO_SPACE) or report.trouble not in (
+        None,
+        Trouble.LOST_SESSION,
+    ):
         return start(s, worker, _again(worker, run))  # not the fault: no attempt is used
     if result.ending in (Ending.INTERRUPTED, Ending.CANCELLED) or report.outcome is Outcome.CONTINUE:
         return attempt(s, worker, _again(worker, run), "resume", result.output)
@@ -52,10 +55,6 @@ def _cut_short(s: Situation, worker: Worker, run: Run, result: Result) -> Step |
 
 def _again(worker: Worker, run: Run) -> Job:
     job = run.job if run.job.role is Role.BASELINE else replace(run.job, head=worker.head)
-    if (
-        run.result and run.result.head is None and run.launched
-    ):  # the worktree is gone, and the session with it
-        return replace(job, session=None, meter={})
     if job.role is Role.IMPLEMENT and run.report.session:
         return replace(job, session=run.report.session, meter=run.report.meter or job.meter)
     return job

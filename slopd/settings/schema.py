@@ -142,6 +142,9 @@ class LimitSettings(Table):
     day_usd: values.Dollars = 50.0
     memory: values.Size = 2 * 1024**3
     on_memory_breach: Annotated[BreachAction, one_of(BreachAction)] = "report"
+    min_free_memory: values.Size = 500 * 1000**2
+    min_free_disk: values.Size = 500 * 1000**2
+    memory_guard: values.Switch = True
 
 
 class StuckSettings(Table):
@@ -198,6 +201,7 @@ def repo_entries(value: object) -> list[object]:
 
 class Settings(Table):
     cycle: values.Period = timedelta(seconds=30)
+    retention: values.Period = timedelta(days=30)
     github: GitHubSettings = GitHubSettings()
     repos: Annotated[tuple[RepoSettings, ...], BeforeValidator(repo_entries)] = ()
     agent: AgentSettings = AgentSettings()

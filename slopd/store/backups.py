@@ -1,16 +1,117 @@
-"""Snapshots of the database."""
+"""Snapshots of the database, the check at boot, and restoring."""
 
+import os
+import shlex
 import sqlite3
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
 from slopd.store.errors import StoreError
+from slopd.store.schema import connect_to_read, revision_of, revisions
+
+KEPT = 7
+_PREFIX = "slopd-backup-"
+_COMPANIONS = ("-wal", "-shm", "-journal")
+
+
+def snapshots(folder: Path) -> list[Path]:
+    """Oldest first."""
+    return sorted(folder.glob(f"{_PREFIX}*.db"))
+
+
+def has_snapshot_of(folder: Path, day: datetime) -> bool:
+    return any(folder.glob(f"{_PREFIX}{day:%Y-%m-%d}T*.db"))
+
+
+def take_snapshot(database: Path, folder: Path, now: datetime) -> Path:
+    target = folder / f"{_PREFIX}{now:%Y-%m-%dT%H:%M:%SZ}.db"
+    try:
+        folder.mkdir(exist_ok=True)
+        _place_copy(database, target)
+        for old in [path for path in snapshots(folder) if path != target][: 1 - KEPT]:
+            old.unlink(missing_ok=True)
+    except OSError as error:
+        raise StoreError(f"Cannot write a backup in {folder}: {error.strerror}.") from None
+    return target
+
+
+def restore(snapshot: Path, database: Path, now: datetime) -> Path | None:
+    """Gives the place of the database that it replaced. The daemon must be down."""
+    if fault := fault_of(snapshot):
+        raise StoreError(f"{snapshot} {fault}. Nothing was changed; choose another backup.")
+    ready = database.with_name(f"{database.name}.restored")
+    _place_copy(snapshot, ready)
+    kept = database.with_name(f"{database.name}.before-restore-{now:%Y-%m-%dT%H:%M:%S.%fZ}")
+    had_one = database.exists()
+    # A leftover WAL would be replayed into the restored file. It stays with the file that it belongs to.
+    for suffix in (*_COMPANIONS, ""):
+        if (old := Path(f"{database}{suffix}")).exists():
+            old.rename(f"{kept}{suffix}")
+    ready.rename(database)
+    return kept if had_one else None
+
+
+def refuse_if_unusable(database: Path, folder: Path, thorough: bool) -> None:
+    if fault := fault_of(database, thorough):
+        usable = next((path for path in reversed(snapshots(folder)) if fault_of(path) is None), None)
+        way_out = (
+            f"Run `slopd restore {shlex.quote(str(usable))}`."
+            if usable
+            else "There is no usable backup here: run `slopd restore FILE` with one from elsewhere, or move "
+            "the file away, and slopd finds its pull requests on GitHub again."
+        )
+        upgrade = " Upgrade slopd, or go back to an older backup." if "newer" in fault else ""
+        raise StoreError(f"{database} {fault}. It was left as it is.{upgrade} {way_out}")
+
+
+def fault_of(path: Path, thorough: bool = True) -> str | None:
+    """What is wrong with a database file. Looking changes nothing in it."""
+    if not path.is_file():
+        return "is not a file"
+    try:
+        if (
+            path.stat().st_size == 0 or (revision := revision_of(path)) is None
+        ):  # these pass the integrity check
+            return "is empty, or not slopd's"
+        if revision not in revisions():
+            return "is in the format of a newer slopd"
+        if thorough:
+            with closing(connect_to_read(path)) as connection:
+                if (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+                    return f"is corrupt ({' '.join(verdict.split())})"
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_ERROR:  # not the file's fault: a full disk, a lock
+            raise StoreError(f"Cannot read {path}: {error}. Check the disk's space and health.") from None
+        return f"is corrupt ({error})"
+    except (sqlite3.DatabaseError, UnicodeError) as error:
+        return f"is corrupt ({error})"
+    return None
 
 
 def copy_database(source: Path, target: Path) -> None:
     """By SQLite's online backup: copying the file would lose what is still in the WAL."""
     try:
-        with closing(sqlite3.connect(source, timeout=30)) as live, closing(sqlite3.connect(target)) as copy:
+        with closing(connect_to_read(source)) as live, closing(sqlite3.connect(target)) as copy:
             live.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")  # so that the copy is one file
     except sqlite3.Error as error:
-        raise StoreError(f"Cannot copy {source}: {error}.") from None
+        raise StoreError(f"Cannot copy {source} to {target.parent}: {error}.") from None
+
+
+def remove_database(path: Path) -> None:
+    for suffix in ("", *_COMPANIONS):
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
+
+
+def _place_copy(source: Path, target: Path) -> None:
+    """Under its final name a copy is always whole and verified."""
+    partial = target.with_name(f".{os.getpid()}.partial")
+    try:
+        remove_database(partial)
+        copy_database(source, partial)
+        if fault := fault_of(partial):
+            raise StoreError(f"The copy of {source} {fault}, so it was not kept.")
+        partial.replace(target)
+    finally:
+        remove_database(partial)

@@ -44,6 +44,13 @@ class Events:
         query = select(EventRow).where(col(EventRow.kind).in_(kinds), EventRow.at >= start)
         return sorted(self._find(query), key=lambda event: event.id)
 
+    def last(self, kinds: Collection[str]) -> Event | None:
+        newest = [
+            select(func.max(EventRow.id)).where(EventRow.kind == kind).scalar_subquery() for kind in kinds
+        ]
+        found = self._find(select(EventRow).where(col(EventRow.id).in_(newest)))
+        return max(found, key=lambda event: event.id, default=None)
+
     def last_id(self) -> int:
         with self._db.read() as session:
             return session.exec(select(func.max(EventRow.id))).one() or 0

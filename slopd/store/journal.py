@@ -37,12 +37,14 @@ class Journal:
     def done(self, repo: str, key: str, result: int) -> None:
         self._set(repo, key, sent_at=None, result=result, due=None, post=None)
 
-    def plan(self, repo: str, post: Post) -> None:
+    def plan(self, repo: str, post: Post) -> bool:
+        """Whether it is new: what has been planned once is never planned again."""
         with self._db.write() as session:
-            if session.get(JournalRow, (repo, post.key)) is None:
+            if is_new := session.get(JournalRow, (repo, post.key)) is None:
                 session.add(
                     JournalRow(repo=repo, key=post.key, due=self._clock.now(), post=encode(Post, post))
                 )
+            return is_new
 
     def due(self, repo: str) -> list[Post]:
         query = select(JournalRow.post).where(JournalRow.repo == repo, col(JournalRow.due).is_not(None))

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 from slopd.model.repo import Waiting
 from slopd.model.run import Hold
+from slopd.model.sample import Sample
 from slopd.store.database import Database
 from slopd.store.tables import MemoRow, decode, encode
 
@@ -47,4 +48,6 @@ class Memos:
         self.holds = Memo(database, "holds", dict[str, Hold])  # by kind of agent
         self.waiting = Memo(database, "waiting", tuple[Waiting, ...])  # by repository
         self.shown = Memo(database, "shown", str)  # by issue: the text of its status comment
+        self.samples = Memo(database, "samples", tuple[Sample, ...])  # by worker, until it ends
+        self.stuck = Memo(database, "stuck", datetime)  # by worker: when it was last reported
         self.cursors = Memo(database, "cursor", int)  # by reader: the last event that it dealt with

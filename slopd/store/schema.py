@@ -14,9 +14,13 @@ def revisions() -> list[str]:
     return sorted(path.name.partition("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=30)
+
+
 def revision_of(path: Path) -> str | None:
     """None for a database without tables. Raises sqlite3.DatabaseError for anything that is no database."""
-    with closing(sqlite3.connect(path, timeout=30)) as connection:
+    with closing(connect_to_read(path)) as connection:
         if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'").fetchone():
             return None
         row = connection.execute("SELECT version_num FROM alembic_version").fetchone()

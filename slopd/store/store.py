@@ -1,13 +1,13 @@
 """Opens the store."""
 
-import sqlite3
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from slopd.model.clock import Clock
 from slopd.model.command import Command, Verb
+from slopd.store import backups
 from slopd.store.database import Database
 from slopd.store.errors import StoreError
 from slopd.store.events import Events
@@ -24,28 +24,34 @@ class Store:
     def __init__(self, path: Path, clock: Clock) -> None:
         self.database = database = Database(path)
         self.events = Events(database, clock)
-        self.workers = Workers(database, self.events, clock)
+        self.memos = Memos(database)
+        self.workers = Workers(database, self.events, self.memos, clock)
         self.runs = Runs(database)
         self.repos = Repos(database)
         self.journal = Journal(database, clock)
         self.inbox = Inbox(database)
-        self.memos = Memos(database)
 
     @classmethod
     def boot(cls, path: Path, clock: Clock) -> Self:
-        """For the daemon, which holds the lock: creates or migrates the database."""
+        """For the daemon, which holds the lock: creates the database, or checks and migrates it."""
+        if not path.exists():
+            _create(path)
+        backups.refuse_if_unusable(path, _backups(path), thorough=True)
         store = cls(path, clock)
-        if _revision(path) != revisions()[-1]:
+        if revision_of(path) != revisions()[-1]:
+            backups.take_snapshot(path, _backups(path), clock.now())
             migrate(store.database)
         return store
 
     @classmethod
     def visit(cls, path: Path, clock: Clock) -> Self | None:
         """For commands beside the daemon. None if it has never run."""
-        revision = _revision(path) if path.exists() else None
-        if revision not in (None, revisions()[-1]):
+        if not path.exists():
+            return None
+        backups.refuse_if_unusable(path, _backups(path), thorough=False)
+        if revision_of(path) != revisions()[-1]:
             raise StoreError(f"{path} is from an older slopd. Start `slopd run` once to upgrade it.")
-        return cls(path, clock) if revision else None
+        return cls(path, clock)
 
     def submit(self, command: Command) -> Command:
         """An approval is of the change as it is now, not as it may be when the daemon gets to it."""
@@ -61,11 +67,15 @@ class Store:
         self.database.close()
 
 
-def _revision(path: Path) -> str | None:
-    try:
-        revision = revision_of(path)
-    except sqlite3.DatabaseError as error:
-        raise StoreError(f"{path} cannot be read: {error}.") from None
-    if revision not in (None, *revisions()):
-        raise StoreError(f"{path} was written by a newer slopd. Upgrade slopd.")
-    return revision
+def _backups(path: Path) -> Path:
+    return path.with_name("backups")
+
+
+def _create(path: Path) -> None:
+    """Built beside its place, so that a crash cannot leave what looks like an emptied database."""
+    new = path.with_name(f"{path.name}.new")
+    for leftover in (path, new):
+        backups.remove_database(leftover)
+    with closing(Database(new)) as database:
+        migrate(database)
+    new.rename(path)

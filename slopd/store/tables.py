@@ -60,6 +60,7 @@ class EventRow(SQLModel, table=True):
     __table_args__ = (
         Index("event_issue", "repo", "issue"),
         Index("event_kind", "kind", "at"),
+        Index("event_newest", "kind", "id"),
         _NO_REUSED_IDS,
     )
     id: int | None = Field(default=None, primary_key=True)

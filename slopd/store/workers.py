@@ -11,12 +11,13 @@ from slopd.model.worker import Status, Worker, may_move
 from slopd.store.database import Database
 from slopd.store.errors import Stale
 from slopd.store.events import Events
+from slopd.store.memos import Memos
 from slopd.store.tables import WorkerRow, decode, encode
 
 
 class Workers:
-    def __init__(self, database: Database, events: Events, clock: Clock) -> None:
-        self._db, self._events, self._clock = database, events, clock
+    def __init__(self, database: Database, events: Events, memos: Memos, clock: Clock) -> None:
+        self._db, self._events, self._memos, self._clock = database, events, memos, clock
 
     def save(self, worker: Worker) -> Worker:
         """Checks the edge, and appends the event in the same transaction."""
@@ -38,11 +39,30 @@ class Workers:
             session.add(row)
             session.flush()
             worker = replace(worker, id=row.id or 0)
+            if moved and worker.status.ended:
+                self._memos.samples.put(None, worker.id)
+                self._memos.stuck.put(None, worker.id)
             if moved:
-                self._tell(f"worker.{worker.status}", worker, worker.status is Status.FAILED)
+                self.tell(f"worker.{worker.status}", worker, warning=worker.status is Status.FAILED)
             if not worker.status.ended and worker.why.needs_you and (old is None or old.why != worker.why):
-                self._tell("worker.needs_you", worker, warning=True)
+                self.tell("worker.needs_you", worker, warning=True)
             return worker
+
+    def tell(
+        self, kind: str, worker: Worker, message: str = "", next_step: str = "", *, warning: bool = False
+    ) -> None:
+        """Appends an event about the worker; by default with its own reason."""
+        self._events.add(
+            kind,
+            message or worker.why.reason,
+            worker.repo,
+            worker.issue,
+            warning=warning,
+            worker=worker.id,
+            title=worker.title,
+            pull=worker.pull,
+            next_step=next_step or worker.why.next_step,
+        )
 
     def get(self, worker_id: int) -> Worker:
         return self._find(WorkerRow.id == worker_id)[0]
@@ -69,19 +89,6 @@ class Workers:
         with self._db.read() as session:
             rows = session.exec(select(WorkerRow).where(*conditions))
             return sorted(map(_value, rows), key=lambda worker: worker.id)
-
-    def _tell(self, kind: str, worker: Worker, warning: bool) -> None:
-        self._events.add(
-            kind,
-            worker.why.reason,
-            worker.repo,
-            worker.issue,
-            warning=warning,
-            worker=worker.id,
-            title=worker.title,
-            pull=worker.pull,
-            next_step=worker.why.next_step,
-        )
 
 
 def _value(row: WorkerRow) -> Worker:

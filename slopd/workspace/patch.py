@@ -52,5 +52,5 @@ def _parse(lines: Iterable[bytes], paths: list[str], statuses: dict[str, str]) -
             if _ADDED_MARKER.match(line):
                 marked[paths[file]] = None
         digest.update(line)
-    deleted = tuple(path for path, status in statuses.items() if status == "D")
+    deleted = tuple(path for path, status in statuses.items() if status in "DT")  # T: now a symlink
     return Patch(Change(digest.hexdigest()[:40], tuple(paths), deleted, added, removed), tuple(marked))

@@ -64,6 +64,14 @@ class Worktree:
     def is_set_up(self) -> bool:
         return self.exists and self._setup_note.exists()
 
+    @property
+    def checked_out(self) -> str | None:
+        """The commit that the files started from, if they were checked out completely."""
+        try:
+            return self._last_checkout().heads[0]
+        except GitError:
+            return None
+
     @as_git_error("check out the worktree")
     def checkout(
         self,

@@ -206,3 +206,18 @@ def test_a_command_that_keeps_failing_is_set_aside_and_the_next_goes_on(world):
     assert [world.store.inbox.get(c.id).fate for c in (poison, after)] == ["dead", "done"]
     assert len(world.errors) == 3
     world.errors.clear()
+
+
+def test_a_strangers_pull_request_from_slopds_branch_is_not_adopted(world):
+    def jump_in(request):
+        if request.path.endswith("git-receive-pack"):
+            world.forge.after.clear()
+            world.repo.open_pull("slopd/issue-1", "Mine", "Closes #99", by="stranger")
+
+    world.forge.after.append(jump_in)
+    world.issue()
+    assert "without write access" in world.run().why.reason
+
+    world.command("retry", 1)
+
+    assert world.run("merged").branch == "slopd/issue-1-2" and not world.repo.pulls[2].merged

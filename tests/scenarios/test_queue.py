@@ -63,13 +63,13 @@ def test_githubs_own_queue_is_used_and_followed(world, where):
     assert world.run().merged_by_slopd and world.repo.issues[1].state == "closed"
 
 
-@pytest.mark.parametrize("verb", ["cancel", "pause"])
+@pytest.mark.parametrize("verb", ["cancel", "pause", "unprotect"])
 def test_it_leaves_githubs_queue_when_told_to_stop(world, verb):
     world.repo.add_ruleset(merge_queue=True)
     world.issue()
     world.run()
 
-    world.command(verb, 1 if verb == "cancel" else None)
+    world.repo.unprotect() if verb == "unprotect" else world.command(verb, 1 if verb == "cancel" else None)
     world.step()
 
     assert world.repo.merge_queue == []

@@ -99,6 +99,7 @@ def test_with_address_off_feedback_waits_for_a_person(world, answer):
         ({"merge": "approved"}, WORK, 'merge = "approved"'),
         ({}, "mkdir docs; echo x > docs/CLAUDE.md", "docs/CLAUDE.md"),
         ({"protected": ["*.txt"]}, WORK, "issue-1.txt"),
+        ({}, "ln -sf /dev/null tests/test_app.py", "deletes `tests/test_app.py`"),
         ({}, "git mv tests/test_app.py elsewhere", "deletes `tests/test_app.py`"),
     ],
 )

@@ -102,6 +102,7 @@ class World:
             "repos": [{"name": "owner/name"}],
             "agent": {"kind": "command", "command": [str(self.scripts / "agent")], "sandbox": "off"},
             "web": {"listen": "off"},
+            "limits": {"min_free_disk": "1MB"},
         }
         self.configure()
         self.errors = []  # what the daemon logged as unexpected: the fixture fails a test for any

@@ -54,6 +54,7 @@ def upgrade() -> None:
         _data(),
         sa.Index("event_issue", "repo", "issue"),
         sa.Index("event_kind", "kind", "at"),
+        sa.Index("event_newest", "kind", "id"),
         sqlite_autoincrement=True,
     )
     op.create_table(

@@ -1,0 +1,32 @@
+"""`slopd backup` and `slopd restore`."""
+
+from pathlib import Path
+
+from slopd.cli.errors import Failed, WrongUsage
+from slopd.cli.target import find_home
+from slopd.cli.terminal import say
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.lock import only_instance
+from slopd.store import backups
+
+
+def backup() -> None:
+    home = find_home()
+    if not home.database.exists():
+        raise Failed(f"There is no database in {home.path} yet, so there is nothing to back up.")
+    backups.refuse_if_unusable(home.database, home.backups, thorough=False)
+    say(str(backups.take_snapshot(home.database, home.backups, SystemClock().now())))
+
+
+def restore(file: Path) -> None:
+    """Asks nothing, since the old file is kept."""
+    home = find_home()
+    snapshot = next((path for path in (file, home.backups / file) if path.is_file()), None)
+    if snapshot is None:
+        names = ", ".join(path.name for path in backups.snapshots(home.backups)) or "none"
+        raise WrongUsage(f"There is no file {file}. The backups in {home.backups}: {names}.")
+    home.create()
+    with only_instance(home):
+        kept = backups.restore(snapshot, home.database, SystemClock().now())
+    say(f"Restored {snapshot.name}." + (f" The old database is {kept}." if kept else ""))
+    say("When slopd starts, it finds on GitHub what it has done since.")

@@ -1,0 +1,38 @@
+"""Step 7: one snapshot for each UTC day, and the sweeping that goes with it."""
+
+from contextlib import suppress
+
+from slopd.daemon.context import Context
+from slopd.daemon.places import run_log
+from slopd.rules.dispatch import day_of
+from slopd.store.backups import has_snapshot_of, take_snapshot
+from slopd.store.errors import StoreError
+
+
+def daily_backup(context: Context) -> None:
+    home, store, now = context.home, context.store, context.clock.now()
+    if has_snapshot_of(home.backups, now):
+        return
+    sweep_logs(context)  # first: it may free the space
+    try:
+        snapshot = take_snapshot(home.database, home.backups, now)
+    except StoreError as error:
+        if not store.events.since(["backup.failed"], day_of(now)):
+            store.events.add(
+                "backup.failed", str(error), warning=True, next_step="slopd tries again each cycle."
+            )
+        return
+    store.events.add("backup.done", f"Backed up to {snapshot.name}.")
+
+
+def sweep_logs(context: Context) -> None:
+    home, store = context.home, context.store
+    before = context.clock.now() - context.settings.retention
+    in_use = {worker.id for worker in store.workers.unsettled()}
+    for path in [*run_log(home, 0).parent.glob("*.log"), *home.backups.glob(".*.partial*")]:
+        run = store.runs.get(int(path.stem)) if path.stem.isdecimal() else None
+        with suppress(OSError):
+            if run is None and path.stat().st_mtime < before.timestamp():
+                path.unlink()
+            if run and run.ended_at and run.ended_at < before and run.worker not in in_use:
+                path.unlink()

@@ -1,0 +1,48 @@
+"""Workers that stay too long in one status, and a repository whose workers keep failing."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from slopd.model.event import Event
+from slopd.model.run import Run, RunState
+from slopd.model.worker import Status, Worker
+from slopd.settings.schema import Settings
+
+DEGRADED_AFTER, DEGRADED_WINDOW = 3, timedelta(minutes=10)
+IDLE_AFTER = timedelta(minutes=30)
+_LIKELY = {
+    Status.CLAIMED: "`setup` may be slow, or waiting for input.",
+    Status.VERIFYING: "`verify` may hang or be slow.",
+    Status.WAITING_CI: "CI may have no free runner, or a job may hang.",
+    Status.WAITING_MERGE: "CI on the base, or the pull request ahead of it, may be slow.",
+    Status.MERGING: "GitHub or its merge queue may be slow.",
+}
+
+
+def stuck_for(worker: Worker, run: Run | None, settings: Settings, now: datetime) -> timedelta | None:
+    """How long it has been in its status, if that is too long. Waiting for a run slot does not count."""
+    limit = settings.stuck.after(worker.status)
+    if limit is None or (run and run.state is RunState.PENDING):
+        return None
+    in_line = run.started_at - run.asked_at if run and run.started_at else timedelta(0)
+    time = now - worker.since - in_line
+    return time if time >= limit else None
+
+
+def is_due(worker: Worker, told_at: datetime | None, settings: Settings, now: datetime) -> bool:
+    return told_at is None or told_at < worker.since or now - told_at >= settings.stuck.renotify
+
+
+def advice(worker: Worker) -> str:
+    if worker.why.needs_you:
+        return worker.why.next_step
+    likely = _LIKELY.get(worker.status, "The agent may be slow, or waiting for a command that hangs.")
+    return f"{likely} See `slopd why {worker.issue}` and `slopd logs {worker.issue}`; slopd does not stop it."
+
+
+def is_degraded(events: Sequence[Event]) -> bool:
+    """`events` are one repository's in the window, in order. Failures that caused a pause are spent."""
+    failed: set[object] = set()
+    for event in events:
+        failed = failed | {event.data["worker"]} if event.kind == "worker.failed" else set()
+    return len(failed) >= DEGRADED_AFTER
