@@ -117,6 +117,7 @@ class RepoSettings(Table):
     verify: values.Text = None
     review: values.Switch = True
     address: values.Switch = True
+    revert: values.Switch = True
     routines: values.Folder = None
     merge_method: Annotated[MergeMethod | None, one_of(MergeMethod, unset="auto")] = None
     protected: values.Items = PROTECTED
