@@ -2,7 +2,8 @@
 
 import base64
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar, cast
 from urllib.parse import quote
 
@@ -17,16 +18,19 @@ class Redactor:
         self.secrets: frozenset[str] = frozenset()
         self._forms: tuple[str, ...] = ()
 
+    @property
+    def forms(self) -> tuple[str, ...]:
+        """Each secret, and its common encodings."""
+        return self._forms
+
     def learn(self, secrets: Iterable[str]) -> None:
         known = self.secrets | {secret for secret in secrets if secret}
         if known != self.secrets:
             forms = {form for secret in known for form in _forms(secret)}
-            self.secrets, self._forms = known, tuple(sorted(forms, key=len, reverse=True))
+            self.secrets, self._forms = known, tuple(sorted(forms))
 
     def __call__(self, text: str) -> str:
-        for form in self._forms:
-            text = text.replace(form, MASK)
-        return text
+        return mask(text, self._forms)
 
     def deep(self, value: T) -> T:
         """The same JSON-like value with every string in it redacted."""
@@ -40,16 +44,34 @@ class Redactor:
         return cast(T, found)
 
 
+def mask(text: str, forms: Iterable[str]) -> str:
+    """Secrets that overlap go under one mask, so that no part of either is left."""
+    spans = (found.span() for form in forms if form in text for found in re.finditer(re.escape(form), text))
+    parts, done = [], 0
+    for start, end in sorted(spans):
+        if start >= done:
+            parts += [text[done:start], MASK]
+        done = max(done, end)
+    return "".join([*parts, text[done:]])
+
+
 def _forms(secret: str) -> set[str]:
-    encoded = (
-        base64.b64encode(text.encode(errors="replace")) for text in (secret, f"x-access-token:{secret}")
-    )
-    # Output is read by the line, so a key of several lines is never seen whole.
-    lines = (line for line in secret.splitlines() if len(line) >= 16)
+    # Output is read by the line, so a key of several lines is never seen whole. Its armour is no secret.
+    lines = (line.strip() for line in secret.splitlines())
     return {
         secret,
         json.dumps(secret)[1:-1],
-        quote(secret, safe="", errors="replace"),
-        *(text.decode().rstrip("=") for text in encoded),
-        *lines,
+        *(quote(secret, safe=safe, errors="replace") for safe in ("", "/")),
+        *_in_base64(secret.encode(errors="replace")),
+        *(line for line in lines if len(line) >= 16 and not line.startswith("-----")),
     }
+
+
+def _in_base64(secret: bytes) -> Iterator[str]:
+    """Alone, as git's credential, and at each of the three offsets that it can have in a longer text."""
+    for whole in (secret, b"x-access-token:" + secret):
+        yield base64.b64encode(whole).decode().rstrip("=")
+    for offset, mixed in enumerate((0, 2, 3)):  # the characters at either end depend on its neighbours
+        padded = bytes(offset) + secret
+        if len(core := base64.b64encode(padded).decode()[mixed : len(padded) * 4 // 3]) >= 8:
+            yield core

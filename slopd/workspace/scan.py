@@ -1,0 +1,138 @@
+"""The last look at commits before they are pushed: what is published cannot be taken back."""
+
+import hashlib
+import os
+import posixpath
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from slopd.model.redact import mask
+from slopd.workspace.clone import Clone
+from slopd.workspace.command import Git, printable
+from slopd.workspace.patch import DIFF
+
+LARGEST_FILE = 50 * 1000 * 1000
+_BATCH = 4 * 1024 * 1024
+_ABSENT = "0" * 40
+
+# Between a key's lines: line ends, also escaped ones, and the quotes and indents of the code around it.
+_GAP = rb"(?:\\+[nr]|b[\"']|[^A-Za-z0-9]){0,200}+"
+_ARMOUR = rb"(?:[A-Z][A-Za-z-]{2,20}: [^\n\\]{0,200}+" + _GAP + rb"){0,8}+"
+_LINE = rb"[A-Za-z0-9+/]{40,}+"
+_BODY = _GAP + _ARMOUR + rb"((?:" + _LINE + _GAP + rb"){1,256}+)"
+_KEYS = (
+    re.compile(rb"BEGIN [A-Z0-9 ]{0,30}PRIVATE KEY(?: BLOCK)? ?----" + _BODY),  # PEM, OpenSSH, PGP
+    re.compile(rb"Private-Lines: \d{1,3}" + _BODY),  # PuTTY
+)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A file or directory as one commit left it, and as its parents had it."""
+
+    path: str
+    sha: str
+    is_file: bool
+    before: tuple[str, ...]
+
+
+def scan(clone: Clone, head: str, published: Sequence[str], secrets: Collection[str]) -> str | None:
+    """A sentence on the first thing that must not be pushed, in any commit that `published` lacks.
+
+    Each file is compared with the versions in its commit's parents. Those are published or are scanned
+    themselves, so only the commit that brings a secret in is blamed. One object is in memory at a time,
+    or a small batch.
+    """
+    git, secrets = clone.git, [secret for secret in secrets if secret]
+    revisions = _lines([head, *(f"^{sha}" for sha in published if clone.has(sha))])
+    commits = git("rev-list", "--reverse", "--topo-order", "--stdin", stdin=revisions).text.split()
+    if not commits:
+        return None
+    for _, text in _contents(git, _sizes(git, commits)):
+        if _secrets_in(text, secrets):
+            return "A commit message holds a secret that slopd knows."
+        if _keys_in(text):
+            return "A commit message holds a private key."
+    new = set(git("rev-list", "--objects", "--no-object-names", "--stdin", stdin=revisions).text.split())
+    for commit in commits:
+        for path, problem in _problems(git, list(_entries(git, commit)), new, secrets):
+            return f"The file {_shown(path, secrets)} {problem}."
+    return None
+
+
+def _problems(
+    git: Git, entries: list[_Entry], new: set[str], secrets: Collection[str]
+) -> Iterator[tuple[str, str]]:
+    versions: dict[str, list[_Entry]] = {}
+    for entry in entries:
+        folder = posixpath.dirname(entry.path)  # it has an entry of its own
+        if not entry.before and any(secret in entry.path and secret not in folder for secret in secrets):
+            yield entry.path, "has a secret that slopd knows in its name"
+        if entry.is_file and entry.sha in new:
+            versions.setdefault(entry.sha, []).append(entry)
+    sizes = _sizes(git, versions)
+    for sha, size in sizes.items():
+        if size > LARGEST_FILE:
+            yield versions[sha][0].path, "is larger than 50 MB"
+    for sha, content in _contents(git, sizes):
+        found, keys = _secrets_in(content, secrets), _keys_in(content)
+        for old in {old for entry in versions[sha] for old in entry.before} if found or keys else ():
+            had = git("cat-file", "blob", old, limit=LARGEST_FILE, ok=None).out  # it may be no file
+            found, keys = found - _secrets_in(had, secrets), keys - _keys_in(had)
+        if found or keys:
+            yield versions[sha][0].path, "holds a secret that slopd knows" if found else "holds a private key"
+
+
+def _entries(git: Git, commit: str) -> Iterator[_Entry]:
+    """What differs from every parent: the rest of a merge belongs to the side that it came from."""
+    fields = git(*DIFF, "-t", "-c", "--raw", "--root", "--no-commit-id", "-z", commit).fields
+    for row, path in zip(fields[::2], fields[1::2], strict=True):
+        words = row.lstrip(":").split()[:-1]
+        modes, (*before, sha) = words[: len(words) // 2], words[len(words) // 2 :]
+        if sha != _ABSENT:
+            is_file = modes[-1] not in ("040000", "160000")
+            yield _Entry(path, sha, is_file, tuple(old for old in before if old != _ABSENT))
+
+
+def _sizes(git: Git, objects: Collection[str]) -> dict[str, int]:
+    if not objects:
+        return {}
+    sizes = git("cat-file", "--batch-check=%(objectsize)", stdin=_lines(objects)).text.splitlines()
+    return dict(zip(objects, map(int, sizes), strict=True))
+
+
+def _contents(git: Git, sizes: dict[str, int]) -> Iterator[tuple[str, bytes]]:
+    batches: list[list[str]] = []
+    room = 0
+    for sha, size in sizes.items():
+        if size >= room:
+            batches.append([])
+            room = _BATCH
+        batches[-1].append(sha)
+        room -= size
+    for batch in batches:
+        out, end = git("cat-file", "--batch=", stdin=_lines(batch)).out, -1
+        for sha in batch:  # each object comes between two line ends
+            start, end = end + 2, end + 2 + sizes[sha]
+            yield sha, out[start:end]
+
+
+def _secrets_in(content: bytes, secrets: Collection[str]) -> set[str]:
+    return {secret for secret in secrets if os.fsencode(secret) in content}
+
+
+def _keys_in(content: bytes) -> set[bytes]:
+    """A fingerprint of each. A placeholder, such as a row of Xs, has too few different characters."""
+    matches = (match for pattern in _KEYS for match in pattern.finditer(content))
+    bodies = (b"".join(re.findall(_LINE, match[1])) for match in matches)
+    return {hashlib.sha256(body).digest() for body in bodies if len(set(body)) > 16}
+
+
+def _shown(path: str, secrets: Collection[str]) -> str:
+    name = "".join(char if char.isprintable() else "?" for char in printable(mask(path, secrets)))
+    return name if len(name) <= 200 else f"…{name[-200:]}"
+
+
+def _lines(words: Iterable[str]) -> bytes:
+    return "".join(f"{word}\n" for word in words).encode()
