@@ -7,12 +7,12 @@ from slopd.daemon.site import Site
 from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
 from slopd.github.errors import Refused
 from slopd.model.github import Issue, IssueEvent, IssueText, Pull
-from slopd.model.repo import Base, Waiting
+from slopd.model.repo import Base, Light, Waiting
 from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
 from slopd.rules import claims
-from slopd.rules.actions import move
-from slopd.rules.explain import pull_merged, standstill, try_again
+from slopd.rules.actions import merged
+from slopd.rules.explain import standstill, try_again
 from slopd.rules.trust import distrust, edits_since, last_labelling
 
 _TRIED = Why("slopd has already tried it.")
@@ -21,7 +21,7 @@ _UNSETTLED = 60.0  # GitHub's times are coarse and its lists lag, so a changed i
 
 def claim_issues(site: Site, base: Base) -> None:
     store, state = site.store, site.state
-    issues = claims.in_order(site.github.labelled(site.repo.label), site.repo)
+    issues = claims.in_order(labelled(site, base), site.repo)
     latest = store.workers.latest(site.key, [issue.number for issue in issues])
     unfinished = sum(not worker.status.ended for worker in store.workers.unsettled(site.key))
     waiting = []
@@ -29,8 +29,12 @@ def claim_issues(site: Site, base: Base) -> None:
         last = latest.get(issue.number)
         if last and not last.settled:
             continue
-        held = claims.held_back(state, unfinished, site.settings.limits.open_pulls)
-        why = (_known_refusal(site, issue, last) or held) if held else _consider(site, issue, last, base)
+        limit, labels = site.settings.limits.open_pulls, claims.labels_of(issue, site.repo)
+        holds = {label: claims.held_back(state, label, unfinished, limit) for label in labels}
+        if free := [label for label in labels if holds[label] is None]:
+            why = _consider(site, issue, free, last, base)
+        else:
+            why = _known_refusal(site, issue, last) or holds[labels[-1]]
         if why is None:
             unfinished += 1
         elif why is _TRIED:
@@ -44,6 +48,16 @@ def claim_issues(site: Site, base: Base) -> None:
         _record(site, before, tuple(waiting))
 
 
+def labelled(site: Site, base: Base) -> list[Issue]:
+    """Fixes for the base are rare while it is green, so then they are asked for only now and then."""
+    issues = site.github.labelled(site.repo.label)
+    if base.light is Light.RED or site.state.health.status is Light.RED or "fixes" not in site.nothing:
+        if not (fixes := site.github.labelled(claims.FIX_BASE)):
+            site.nothing["fixes"] = True
+        issues += fixes
+    return list({issue.number: issue for issue in issues}.values())
+
+
 def _known_refusal(site: Site, issue: Issue, last: Worker | None) -> Why | None:
     """What would keep the issue from a worker even if there were room for one."""
     if last:
@@ -52,12 +66,14 @@ def _known_refusal(site: Site, issue: Issue, last: Worker | None) -> Why | None:
     return sighting[1] if sighting else None
 
 
-def _consider(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why | None:
+def _consider(site: Site, issue: Issue, labels: list[str], last: Worker | None, base: Base) -> Why | None:
     """Claims the issue, or says why not."""
-    if not (last and last.retry) and (known := site.passed_over.get(issue)):
+    if not (last and last.retry) and (known := site.passed_over.get((issue, *labels))):
         return known
     try:
-        why = _try_claim(site, issue, last, base)
+        why = _try_claim(site, issue, labels[0], last, base)
+        if why and labels[1:]:
+            why = _try_claim(site, issue, labels[1], last, base)
     except Refused as refusal:  # charged, and likely to be repeated
         why = why_of(site, refusal)
     except LOCAL_TROUBLE as error:
@@ -67,29 +83,32 @@ def _consider(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why 
         since, _ = site.sightings.get(issue) or (now, why)
         site.sightings[issue] = since, why
         if why is not claims.BLOCKED and now - since > _UNSETTLED:
-            site.passed_over[issue] = why
+            site.passed_over[issue, *labels] = why
     return why
 
 
-def _try_claim(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why | None:
+def _try_claim(site: Site, issue: Issue, label: str, last: Worker | None, base: Base) -> Why | None:
     github, number = site.github, issue.number
     if issue.blockers:
         return claims.BLOCKED
-    labelling = last_labelling(github.events(number), site.repo.label)
-    if last and not last.retry and (labelling is None or labelling.id == last.label_event):
+    labelling = last_labelling(github.events(number), label)
+    if last and not last.retry and (labelling is None or labelling.id <= last.label_event):
         return _TRIED
     # Reading the text is charged every time, so first see whether what is known already says no.
-    if isinstance(known := _trust(site, number, site.texts.get(number) or IssueText("", "", ())), Why):
+    if isinstance(known := _trust(site, number, label, site.texts.get(number) or IssueText("", "", ())), Why):
         return known
     if github.is_blocked(issue):
         return claims.BLOCKED
     site.texts[number] = text = github.text(number)
     github.client.refresh()  # a rename is an event, and must not slip in before the text was read
-    if isinstance(trusted := _trust(site, number, text), Why):
+    if isinstance(trusted := _trust(site, number, label, text), Why):
         return trusted
     footing = _footing(site, number, trusted, last, base)
     text = replace(text, title=site.context.redact(text.title), body=site.context.redact(text.body))
     worker = claims.claim(site.key, number, text, trusted, footing, last, site.clock.now())
+    # It answers both labels, so that the other one does not look like a request for another try.
+    both = (last_labelling(github.events(number), name) for name in claims.labels_of(issue, site.repo))
+    worker = replace(worker, label_event=max(trusted.id, *(event.id if event else 0 for event in both)))
     with site.store.transaction():
         if last and last.id != worker.id:
             site.store.workers.save(replace(last, retry=False))
@@ -97,13 +116,13 @@ def _try_claim(site: Site, issue: Issue, last: Worker | None, base: Base) -> Why
     return None
 
 
-def _trust(site: Site, number: int, text: IssueText) -> IssueEvent | Why:
+def _trust(site: Site, number: int, label: str, text: IssueText) -> IssueEvent | Why:
     events = site.github.events(number)
-    labelling = last_labelling(events, site.repo.label)
+    labelling = last_labelling(events, label)
     edits = edits_since(labelling, events, text) if labelling else []
     people = {labelling.actor if labelling else None, *(edit.editor for edit in edits)}
     writers = {login for login in people if login and site.github.is_writer(login)}
-    return distrust(site.repo.label, labelling, edits, writers) or labelling or _TRIED
+    return distrust(label, labelling, edits, writers) or labelling or _TRIED
 
 
 def _footing(
@@ -132,10 +151,7 @@ def _follow_departures(site: Site, before: tuple[Waiting, ...], labelled: set[in
     for worker in workers.latest(site.key, [w.issue for w in before if w.issue not in labelled]).values():
         gave_up = worker.settled and worker.status in (Status.FAILED, Status.CANCELLED)
         if gave_up and worker.pull and (pull := site.github.pull(worker.pull)).merged:
-            why = pull_merged(pull.number)
-            workers.save(
-                move(worker, Status.MERGED, why, merge_commit=pull.merge_commit, settled=False).worker
-            )
+            workers.save(merged(worker, pull.merge_commit).worker)
     for worker in workers.unsettled(site.key):
         if worker.retry and worker.settled and worker.issue not in labelled:
             why = Why(

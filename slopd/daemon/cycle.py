@@ -12,6 +12,7 @@ from slopd.daemon.advance import advance_workers
 from slopd.daemon.base import check_guard, check_health
 from slopd.daemon.claim import claim_issues
 from slopd.daemon.context import Context
+from slopd.daemon.heal import heal_base
 from slopd.daemon.inbox import obey_commands
 from slopd.daemon.pool import Pool
 from slopd.daemon.resources import Resources
@@ -33,6 +34,7 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
         guarded = check_guard(site)  # 1
         if guarded:
             base = check_health(site, scheduled)  # 2
+            heal_base(site, base)
             check_degraded(site)
             claim_issues(site, base)  # 3
             advance_workers(site)  # 4

@@ -74,6 +74,7 @@ class Daemon:
             scheduled,
         )
         self._log_events()
+        self._alerts.send_new()
 
     def stop(self) -> None:
         """Runs are stopped with their work saved, and go on after the next start without using a resume."""
@@ -81,6 +82,7 @@ class Daemon:
             self.pool.shut_down()
             self.context.store.events.add("daemon.stopped", "slopd has stopped.")
         self._log_events()
+        self._alerts.send_new()
         self._alerts.close()
 
     def _log_events(self) -> None:

@@ -10,8 +10,10 @@ from slopd.model.repo import Base
 from slopd.model.situation import Feedback, Opinion, PullFacts, Update, Work
 from slopd.model.worker import Status, Worker
 from slopd.rules.checks import tally
+from slopd.rules.claims import FIX_BASE
 from slopd.rules.queue import has_turn
 from slopd.rules.situation import Situation
+from slopd.rules.trust import last_labelling
 from slopd.rules.wording import answered_by
 
 _BEFORE_PUSH = (Status.CLAIMED, Status.VERIFYING)
@@ -22,7 +24,8 @@ def observe(site: Site, worker: Worker) -> Situation:
     if merging:
         forget_answers(site)
     # The issue goes first: a merge closes it, and must not look like a person closing it.
-    issue = _issue(site, worker)
+    issue = None if worker.reverts else _issue(site, worker)
+    fixes_base = issue is not None and _fixes_base(site, issue)
     facts = _pull_facts(site, worker, worker.pull) if worker.pull else None
     is_open = facts is None or facts.pull.open
     remote = _remote(site, worker, facts.pull if facts else None) if idle and is_open else worker.pushed
@@ -48,6 +51,7 @@ def observe(site: Site, worker: Worker) -> Situation:
         issue=issue,
         work=work,
         pull=facts,
+        fixes_base=fixes_base,
         run=store.runs.get(worker.run),
         spent_usd=store.runs.usage([worker.id], worker.renewed_at)[worker.id].cost_usd,
         has_turn=worker.queued_at is None
@@ -60,6 +64,13 @@ def _issue(site: Site, worker: Worker) -> Issue | None:
     return next((issue for issue in listed if issue.number == worker.issue), None) or site.github.issue(
         worker.issue
     )
+
+
+def _fixes_base(site: Site, issue: Issue) -> bool:
+    labelling = (
+        last_labelling(site.github.events(issue.number), FIX_BASE) if issue.has_label(FIX_BASE) else None
+    )
+    return labelling is not None and site.is_writer(labelling.actor)
 
 
 def _pull_facts(site: Site, worker: Worker, number: int) -> PullFacts:

@@ -4,22 +4,32 @@ from dataclasses import replace
 from functools import partial
 
 from slopd.daemon.base import read_base
+from slopd.daemon.failures import ci_evidence, rerun
 from slopd.daemon.places import short_branch
 from slopd.daemon.site import Site
 from slopd.daemon.writes import journalled, once
 from slopd.github.errors import Refused
-from slopd.model.github import Check
 from slopd.model.run import Run
 from slopd.model.worker import Status, Worker
 from slopd.rules import queue
-from slopd.rules.actions import Action, Dequeue, Enqueue, Merge, OpenPull, Push, Rerun, Step, fail, move, stay
-from slopd.rules.excerpt import excerpt
-from slopd.rules.explain import pull_merged
+from slopd.rules.actions import (
+    Action,
+    Dequeue,
+    Enqueue,
+    Merge,
+    OpenPull,
+    Push,
+    Rerun,
+    Step,
+    fail,
+    merged,
+    move,
+    stay,
+)
 from slopd.rules.gate import judge
 from slopd.rules.situation import Situation
 from slopd.workspace.errors import PushRefused
-
-_MOST_LOGS = 3
+from slopd.workspace.scan import scan
 
 
 def perform(site: Site, s: Situation, action: Action) -> Worker | None:
@@ -35,7 +45,7 @@ def perform(site: Site, s: Situation, action: Action) -> Worker | None:
         case OpenPull():
             step = _open_pull(site, s.worker, action)
         case Rerun():
-            step = rerun(site, s.worker, action.jobs)
+            step = _rerun(site, s.worker, action)
         case Merge() | Enqueue():
             return _merge(site, s, action)
         case Dequeue():
@@ -62,43 +72,22 @@ def store_step(site: Site, before: Worker, step: Step) -> Worker:
     return worker
 
 
-def ci_evidence(site: Site, checks: tuple[Check, ...]) -> str:
-    parts = []
-    for place, check in enumerate(checks):
-        parts += [f"== {check.name}: {check.state} {check.url}".strip(), check.summary]
-        if place < _MOST_LOGS:
-            parts += [
-                *(line[:500] for line in site.ci.annotations(check)),
-                excerpt(map(site.context.redact, site.ci.log(check))),
-            ]
-    return site.context.redact("\n".join(filter(None, parts)))
-
-
-def rerun(site: Site, worker: Worker, jobs: tuple[Check, ...]) -> Step:
-    replaced = []
-    for job in jobs:
-        try:
-            if not _rerun(site, job):
-                return Step(worker)
-            replaced.append(job.id)
-        except Refused:  # too old, or the token may not: the failure stands
-            continue
+def _rerun(site: Site, worker: Worker, action: Rerun) -> Step:
+    if (replaced := rerun(site, action.jobs)) is None:
+        return Step(worker)
     why = "CI failed; the failed jobs run once more, in case it was a flake."
-    return stay(worker, why, rerun_head=worker.head, rerun_jobs=tuple(replaced))
-
-
-def _rerun(site: Site, job: Check) -> bool:
-    run_id, attempt = site.ci.attempt_of(job)
-    latest, ended = site.ci.latest_attempt(run_id)
-    key = f"rerun:{run_id}:{attempt}"
-    if latest == attempt and not ended and site.store.journal.entry(site.key, key).result is None:
-        return False  # GitHub refuses until the whole workflow has ended
-    once(site, key, lambda: run_id if latest > attempt else None, partial(site.ci.rerun, run_id))
-    return True
+    return stay(worker, why, rerun_head=worker.head, rerun_jobs=replaced)
 
 
 def _push(site: Site, worker: Worker) -> Step:
     """Needs no journal: pushing a commit twice is pushing it once, and the branch itself shows the effect."""
+    published = [worker.fork, *filter(None, [worker.pushed])]
+    if finding := scan(site.clone, worker.head, published, site.context.redact.forms):
+        # The commits stay under their runs' refs, but no later push may build on them.
+        clean = replace(
+            worker, head=worker.pushed or worker.fork, implemented=worker.pull is not None, replies=()
+        )
+        return fail(clean, f"The push was stopped: {finding}", "Remove the cause")
     try:
         site.clone.push(site.remote, worker.head, worker.branch)
     except PushRefused as refusal:
@@ -141,9 +130,6 @@ def _merge(site: Site, s: Situation, action: Merge | Enqueue) -> Worker | None:
         store_step(site, worker, queue.refused(s, worker, refusal.words))
         return None
     worker = site.store.workers.get(worker.id)  # a cancel that came too late does not undo the merge
-    step = move(
-        worker, Status.MERGED, pull_merged(number), merge_commit=commit, merged_by_slopd=True, retry=False
-    )
-    store_step(site, worker, step)
+    store_step(site, worker, merged(replace(worker, retry=False), commit, by_slopd=True))
     read_base(site, afresh=True)
     return None

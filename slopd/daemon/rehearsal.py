@@ -14,6 +14,7 @@ from slopd.daemon.site import Site
 from slopd.github.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
+from slopd.model.repo import Light
 from slopd.model.worker import Worker
 from slopd.rules.actions import Action, Dequeue, Enqueue, Merge, OpenPull, Push, Rerun, Step
 from slopd.rules.lifecycle import decide
@@ -49,6 +50,8 @@ def dry_run(site: Site) -> Iterator[str]:
     yield f"guard: {why.reason}" if site.state.needs_guard else 'guard: not needed (`merge = "never"`)'
     base = check_health(site, scheduled=True)
     yield f"base CI: {base.light} {listing(base.failing or base.pending)}".strip()
+    if site.state.health.status is Light.RED:
+        yield "The base is red: slopd would run its jobs again, then revert its own merge or report it."
     before = {worker.id for worker in site.store.workers.unsettled(site.key) if not worker.status.ended}
     claim_issues(site, base)
     workers = [worker for worker in site.store.workers.unsettled(site.key) if not worker.status.ended]

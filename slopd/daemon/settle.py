@@ -13,9 +13,9 @@ from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
 from slopd.daemon.writes import journalled, once
 from slopd.github.errors import Refused
 from slopd.model.agent import Role
-from slopd.model.worker import Status, Worker
-from slopd.rules.actions import move
-from slopd.rules.explain import pull_merged
+from slopd.model.worker import Revert, Status, Worker
+from slopd.rules.actions import merged
+from slopd.rules.heal import reopening_post
 from slopd.rules.results import with_work
 from slopd.workspace.errors import PushRefused
 from slopd.workspace.worktree import Worktree
@@ -39,7 +39,10 @@ def _settle(site: Site, worker: Worker) -> None:
     if worker.pull and worker.status is Status.CANCELLED:
         worker = _call_off_merge(site, worker, worker.pull)
     if worker.pull and worker.status is Status.MERGED:
-        _close(site, worker, worker.pull)
+        worker = _reopen(site, worker, worker.reverts) if worker.reverts else _close(site, worker)
+        _delete_branch(site, worker)
+    elif worker.reverts and worker.pushed == worker.head:
+        _withdraw(site, worker)
     if run := site.store.runs.get(worker.run):
         if run.result is None:
             return  # it is being stopped
@@ -56,8 +59,7 @@ def _call_off_merge(site: Site, worker: Worker, number: int) -> Worker:
     """A cancel can come while the merge is on its way, or waits in GitHub's queue."""
     _leave_queue(site, number)
     if (pull := site.github.pull(number)).merged:
-        merged = move(worker, Status.MERGED, pull_merged(number), merge_commit=pull.merge_commit)
-        return site.store.workers.save(merged.worker)
+        return site.store.workers.save(merged(worker, pull.merge_commit).worker)
     return worker
 
 
@@ -70,8 +72,24 @@ def _leave_queue(site: Site, number: int) -> None:
         site.store.journal.not_sent(site.key, key)
 
 
-def _close(site: Site, worker: Worker, number: int) -> None:
-    github = site.github
+def _reopen(site: Site, worker: Worker, revert: Revert) -> Worker:
+    with suppress(Refused):
+        once(site, f"reopen:{worker.pull}", lambda: None, partial(site.github.reopen_issue, worker.issue))
+    with site.store.transaction():
+        if site.store.journal.plan(site.key, reopening_post(worker, revert)):
+            site.store.workers.tell("base.reverted", worker, warning=True)
+    return replace(worker, retry=revert.try_again)
+
+
+def _withdraw(site: Site, worker: Worker) -> None:
+    """A revert that is not going to land must not lie around to be merged by mistake."""
+    if worker.pull and site.github.pull(worker.pull).open:
+        with suppress(Refused):
+            journalled(site, f"withdraw:{worker.pull}", partial(site.github.close_pull, worker.pull))
+
+
+def _close(site: Site, worker: Worker) -> Worker:
+    github, number = site.github, worker.pull or 0
 
     def needs_no_closing() -> int | None:
         issue = github.issue(worker.issue)
@@ -83,7 +101,11 @@ def _close(site: Site, worker: Worker, number: int) -> None:
 
     with suppress(Refused):
         once(site, f"close:{number}", needs_no_closing, partial(github.close_issue, worker.issue))
-    head = worker.head if worker.merged_by_slopd else github.pull(number).head
+    return worker
+
+
+def _delete_branch(site: Site, worker: Worker) -> None:
+    head = worker.head if worker.merged_by_slopd else site.github.pull(worker.pull or 0).head
     with suppress(PushRefused):  # a rule may forbid deleting branches
         if site.clone.fetch_commit(site.remote, head):
             site.clone.delete_branch(site.remote, worker.branch, head)  # unless somebody has pushed more

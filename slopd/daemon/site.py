@@ -38,7 +38,8 @@ class Site:
         self.strangers = Recall[str, bool](self.clock, RECHECK)
         self.history = Recall[tuple[str, str], CommitChecks](self.clock, RECHECK)
         self.sightings = Recall[Issue, tuple[float, Why]](self.clock, 24 * 3600)  # since when, why not
-        self.passed_over = Recall[Issue, Why](self.clock, RECHECK)
+        self.passed_over = Recall[object, Why](self.clock, RECHECK)
+        self.nothing = Recall[str, bool](self.clock, RECHECK)  # lists that were empty
         self.texts = Recall[int, IssueText](self.clock, 24 * 3600)
 
     @property

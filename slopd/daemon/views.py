@@ -145,6 +145,7 @@ def _worker(worker: Worker, state: RepoState, run: Run | None, usage: Usage) -> 
         "title": worker.title,
         "status": worker.status,
         "ended": worker.status.ended,
+        "reverts": worker.reverts and worker.reverts.pull,
         "asks_approval": worker.asks_approval,
         "since": _time(worker.since),
         "branch": worker.branch,

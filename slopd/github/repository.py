@@ -142,6 +142,12 @@ class Repository:
     def close_issue(self, number: int) -> int:
         return self._send("PATCH", f"issues/{number}", "number", state="closed", state_reason="completed")
 
+    def reopen_issue(self, number: int) -> int:
+        return self._send("PATCH", f"issues/{number}", "number", state="open", state_reason="reopened")
+
+    def close_pull(self, number: int) -> int:
+        return self._send("PATCH", f"pulls/{number}", "number", state="closed")
+
     def open_pull(self, branch: str, title: str, body: str) -> int:
         return self._send("POST", "pulls", "number", title=title, body=body, head=branch, base=self.info.base)
 

@@ -54,6 +54,16 @@ class Health:
 
 
 @dataclass(frozen=True)
+class Incident:
+    """One stretch of a red base, and what has been done about it."""
+
+    since: datetime
+    rerun: tuple[int, ...] | None = None  # the failed jobs that were run again
+    revert: int | None = None  # its worker
+    report: str | None = None  # the key of its diagnostic issue
+
+
+@dataclass(frozen=True)
 class RepoState:
     key: str  # the lower-case name that it was first watched under; survives renames
     name: str
@@ -62,6 +72,7 @@ class RepoState:
     needs_guard: bool = True
     base: Base | None = None
     health: Health = Health()
+    incident: Incident | None = None
     paused: bool = False
     degraded_at: datetime | None = None
     trouble: Why | None = None  # what cut the last cycle short

@@ -69,6 +69,17 @@ class Post:
 
 
 @dataclass(frozen=True)
+class Revert:
+    """A merge of slopd's that broke the base."""
+
+    pull: int
+    commit: str
+    failing: tuple[str, ...]
+    evidence: str
+    try_again: bool
+
+
+@dataclass(frozen=True)
 class Worker:
     repo: str
     issue: int
@@ -117,6 +128,9 @@ class Worker:
     merged_by_slopd: bool = False
 
     trouble: Why | None = None  # what cut its last step short
+    reverts: Revert | None = None  # set on a worker that undoes an earlier one's merge
+    setback: str = ""  # how an earlier try at this issue broke the base
+
     retry: bool = False  # a person asked for another try
     settled: bool = False  # ended, and tidied up after
     id: int = 0

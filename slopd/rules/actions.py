@@ -8,7 +8,7 @@ from slopd.model.github import Check, QueueState
 from slopd.model.run import Job
 from slopd.model.why import Why
 from slopd.model.worker import Post, Status, Worker
-from slopd.rules.explain import try_again
+from slopd.rules.explain import pull_merged, reverted, try_again
 from slopd.rules.situation import Situation
 from slopd.rules.text import plural
 
@@ -98,11 +98,34 @@ def fail(worker: Worker, reason: str, advice: str, detail: str = "", **changes: 
     return move(worker, Status.FAILED, why, queued_at=None, **changes)
 
 
+def give_up(worker: Worker, reason: str) -> Step:
+    """Ends a revert. It is exempt from rules only as the exact inverse of a merge, so nothing repairs it."""
+    why = Why(reason, "Mend the base; slopd files an issue with what it knows.", needs_you=True)
+    return move(worker, Status.FAILED, why, queued_at=None, attempts={})
+
+
+def merged(worker: Worker, commit: str | None, by_slopd: bool = False) -> Step:
+    why = reverted(worker, worker.reverts) if worker.reverts else pull_merged(worker.pull or 0)
+    return move(
+        worker,
+        Status.MERGED,
+        why,
+        merge_commit=commit,
+        merged_by_slopd=by_slopd,
+        enqueued=False,
+        settled=False,
+    )
+
+
 def job_for(worker: Worker, role: Role, **details: Any) -> Job:
     return Job(role, head=worker.head, origin=worker.head, fork=worker.fork, **details)
 
 
 def start(s: Situation, worker: Worker, job: Job) -> Step:
+    if worker.reverts:
+        return give_up(
+            worker, "The revert stays red." if job.role is Role.FIX_CI else "The revert conflicts."
+        )
     budget = s.settings.limits.issue_usd
     if job.role.is_agent and s.spent_usd >= budget:
         reason = f"Its budget is spent: ${s.spent_usd:.2f} of ${budget:.2f}."

@@ -40,6 +40,9 @@ KINDS = {
         "The base is red", Urgency.FAILURE, "Mend the base, and slopd goes on.", ("commit/{commit}",)
     ),
     "base.recovered": Kind("The base has recovered", Urgency.SUCCESS, _GOES_ON, ("commit/{commit}",)),
+    "base.reverted": Kind("A merge was reverted", Urgency.WARNING),
+    "base.unhealed": Kind("The base needs you", Urgency.FAILURE, pages=("issues",)),
+    "sandbox.unavailable": Kind("The sandbox does not work", Urgency.FAILURE),
     "repo.degraded": Kind("Workers keep failing", Urgency.FAILURE, pages=("issues",)),
     "repo.blocked": Kind("Blocked", Urgency.FAILURE),
     "agent.paused": Kind("The agent is paused", Urgency.WARNING),

@@ -7,7 +7,7 @@ from slopd.model.run import Merging
 from slopd.model.situation import Update
 from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
-from slopd.rules.actions import Step, attempt, fail, job_for, move, stay
+from slopd.rules.actions import Step, attempt, fail, give_up, job_for, move, stay
 from slopd.rules.explain import try_again
 from slopd.rules.situation import Situation
 
@@ -22,6 +22,10 @@ def follow_remote(s: Situation) -> Step | None:
         return move(worker, Status.CANCELLED, why, pushed=None)
     if remote == worker.head:  # our own push, whose reply was lost
         return stay(worker, worker.why, pushed=remote)
+    if worker.reverts:
+        return give_up(
+            replace(worker, pushed=remote), "Somebody pushed to the revert, so it is theirs to merge."
+        )
     worker = replace(worker, pushed=remote, findings="", queued_at=None)
     if joined and joined.commit is None:
         return _resolve(
@@ -38,6 +42,8 @@ def follow_remote(s: Situation) -> Step | None:
 
 def update_from_base(s: Situation, update: Update) -> Step:
     worker, tip = s.worker, s.base.tip
+    if update.rewritten and worker.reverts:
+        return give_up(worker, "The base was force-pushed under the revert.")
     if update.rewritten and s.merge_method != "squash" and (worker.pushed or update.merged.conflicts):
         reason = "The base was force-pushed, and merging this branch would bring the dropped commits back."
         return fail(

@@ -43,10 +43,10 @@ def _failed(s: Situation, facts: PullFacts) -> Action:
     worker, failed, update = s.worker, s.checks.failed, s.work.update
     at_fork = {check.name: state_of(Required(check.name), facts.fork_checks) for check in failed}
     inherited = [name for name, state in at_fork.items() if state is CheckState.FAILED]
-    if inherited and update and s.base.light is Light.GREEN:
+    if inherited and update and s.base.light is Light.GREEN and not worker.reverts:
         return update_from_base(s, update)
     on_base = {name.casefold() for name in (*s.base.failing, *inherited)}
-    own = tuple(check for check in failed if check.name.casefold() not in on_base)
+    own = tuple(check for check in failed if s.heals or check.name.casefold() not in on_base)
     if not own:
         reason = (
             f"{listing(at_fork)} also fails on the untouched base, so this change is not repaired for it."

@@ -12,6 +12,7 @@ from slopd.rules.explain import pull_closed, pull_merged, standstill
 from slopd.rules.text import marker_of
 from slopd.settings.schema import RepoSettings
 
+FIX_BASE = "slop:fix-base"
 BLOCKED = Why("It is blocked by another open issue.", "slopd takes it when that one is closed.")
 
 
@@ -31,16 +32,23 @@ def in_order(issues: Iterable[Issue], repo: RepoSettings) -> list[Issue]:
     ranks = {_plain(label): rank for rank, label in enumerate(repo.priorities)}
     ordinary = ranks.get("*", len(ranks))
 
-    def place(issue: Issue) -> tuple[int, datetime, int]:
+    def place(issue: Issue) -> tuple[bool, int, datetime, int]:
         rank = min((ranks[name] for name in map(_plain, issue.labels) if name in ranks), default=ordinary)
-        return rank, issue.created_at, issue.number
+        return not issue.has_label(FIX_BASE), rank, issue.created_at, issue.number
 
-    wanted = (i for i in issues if i.open and i.has_label(repo.label) and not i.is_pull)
+    wanted = (i for i in issues if i.open and labels_of(i, repo) and not i.is_pull)
     return sorted((i for i in wanted if not (marker_of(i.body) or "").startswith("diagnostic")), key=place)
 
 
-def held_back(state: RepoState, unfinished: int, limit: int) -> Why | None:
-    """Why the repository takes on no more issues now."""
+def labels_of(issue: Issue, repo: RepoSettings) -> list[str]:
+    """Those that could hand it to slopd, the stronger first."""
+    return [label for label in (FIX_BASE, repo.label) if issue.has_label(label)]
+
+
+def held_back(state: RepoState, label: str, unfinished: int, limit: int) -> Why | None:
+    """Why the repository takes on no more issues with this label now."""
+    if label == FIX_BASE and not state.paused:
+        return None  # a red base fills every place, so its fix cannot wait for one
     if why := standstill(state):
         return why
     if unfinished >= limit:
@@ -90,6 +98,7 @@ def claim(
         pushed=footing.remote,
         pull=pull.number if pull else None,
         implemented=pull is not None,
+        setback=last.reverts.evidence if last and last.reverts else "",
     )
     if pull and pull.merged:
         return replace(

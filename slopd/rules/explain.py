@@ -3,7 +3,7 @@
 from slopd.model.repo import Light, RepoState
 from slopd.model.run import Run, RunState
 from slopd.model.why import Why
-from slopd.model.worker import Worker
+from slopd.model.worker import Revert, Worker
 from slopd.rules.text import listing
 
 PAUSED = Why("The repository is paused.", "Run `slopd resume`.", needs_you=True)
@@ -51,4 +51,13 @@ def pull_closed(worker: Worker) -> Why:
     return Why(
         f"Pull request #{worker.pull} was closed without merging.",
         f"For a new try, {try_again(worker.issue)}.",
+    )
+
+
+def reverted(worker: Worker, revert: Revert) -> Why:
+    reason = f"Pull request #{revert.pull} broke the base, and #{worker.pull} reverted it."
+    if revert.try_again:
+        return Why(reason, "slopd tries the issue once more when the base is green, knowing what failed.")
+    return Why(
+        f"{reason} That was its second try.", f"Make the issue clearer, then {try_again(worker.issue)}.", True
     )

@@ -26,7 +26,7 @@ def guard(s: Situation, facts: PullFacts) -> Ruling:
 
 
 def issue(s: Situation, facts: PullFacts) -> Ruling:
-    if s.issue is None or not s.issue.open or not s.issue.has_label(s.repo.label):
+    if not s.is_wanted:
         return BLOCK, Why(f"The issue is closed or no longer labelled `{s.repo.label}`.")
     return PASS, Why("The issue is open and labelled.")
 
@@ -62,7 +62,7 @@ def review(s: Situation, facts: PullFacts) -> Ruling:
         return BLOCK, Why(f"Changes were requested by {listing(objecting)}.", step, True)
     if facts.feedback or s.worker.findings:
         return BLOCK, Why("There is review feedback to address.")
-    if not s.repo.review:
+    if not s.needs_review:
         return PASS, Why("No writer has requested changes.")
     if not s.worker.same_change(s.worker.reviewed):
         return BLOCK, Why("The reviewing agent has not approved this change.")
@@ -78,7 +78,7 @@ def approval(s: Situation, facts: PullFacts) -> Ruling:
         change.paths, paths.WORKFLOWS
     ):
         grounds.append(f"it touches {listing(protected)}")
-    if tests := paths.tests_among(change.deleted):
+    if not s.worker.reverts and (tests := paths.tests_among(change.deleted)):
         grounds.append(f"it deletes {listing(tests)}")
     if s.repo.merge == "approved":
         grounds.append('`merge = "approved"` is set')
@@ -100,7 +100,11 @@ def github_rules(s: Situation, facts: PullFacts) -> Ruling:
 
 
 def base(s: Situation, facts: PullFacts) -> Ruling:
+    if s.worker.reverts and s.base.light is not Light.RED:  # a person's fix may have landed
+        return WAIT, Why("The base may be recovering without the revert.")
     if Light.RED in (s.base.light, s.state.health.status):
+        if s.heals:
+            return PASS, Why("The base is red, and this is meant to mend it.")
         return BLOCK, base_red(s.state)
     if s.base.light is not Light.GREEN:
         return WAIT, Why("Waiting for CI on the base branch.")

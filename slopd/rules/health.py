@@ -40,6 +40,16 @@ def sample_base(
     return Base(history[0].sha, seen_at, light, tuple(failing), tuple(pending))
 
 
+def light_of(checks: Sequence[Required], commit: CommitChecks) -> Light:
+    """What these checks said of one commit. UNKNOWN: not all of them gave a result."""
+    states = {_state(check, commit) for check in checks}
+    if CheckState.FAILED in states:
+        return Light.RED
+    if CheckState.PENDING in states:
+        return Light.PENDING
+    return Light.GREEN if states == {CheckState.PASSED} else Light.UNKNOWN
+
+
 def debounce(health: Health, sample: Light, red_after: int, green_after: int) -> Health:
     if sample is Light.RED:
         health = replace(health, red_streak=health.red_streak + 1, green_streak=0)

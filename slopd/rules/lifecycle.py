@@ -7,10 +7,10 @@ from slopd.model.situation import PullFacts
 from slopd.model.why import Why
 from slopd.model.worker import MUST_APPROVE, Status
 from slopd.rules import gate, paths, wording
-from slopd.rules.actions import Action, OpenPull, Push, Step, capped, fail, job_for, move, start, stay
+from slopd.rules.actions import Action, OpenPull, Push, Step, capped, fail, job_for, merged, move, start, stay
 from slopd.rules.branch import follow_remote, update_from_base
 from slopd.rules.ci import waiting_ci
-from slopd.rules.explain import pull_closed, pull_merged
+from slopd.rules.explain import pull_closed
 from slopd.rules.queue import merging, waiting_merge
 from slopd.rules.results import take_in
 from slopd.rules.situation import Situation
@@ -45,19 +45,16 @@ def _ended_on_github(s: Situation) -> Step | None:
     worker, pull = s.worker, s.pull.pull if s.pull else None
     if pull and pull.merged:
         ours = worker.status is Status.MERGING and pull.head == worker.head
-        why = pull_merged(pull.number)
-        return move(
-            worker, Status.MERGED, why, merge_commit=pull.merge_commit, merged_by_slopd=ours, enqueued=False
-        )
+        return merged(worker, pull.merge_commit, ours)
     if pull and not pull.open:
         return move(worker, Status.CANCELLED, pull_closed(worker), enqueued=False)
+    if s.is_wanted:
+        return None
     if s.issue is None or not s.issue.open:
         step = f"To go on, reopen it and run `slopd retry {worker.issue}`."
         return move(worker, Status.CANCELLED, Why("The issue was closed.", step))
-    if not s.issue.has_label(s.repo.label):
-        why = Why(f"The label `{s.repo.label}` was removed.", "To go on, add it again.")
-        return move(worker, Status.CANCELLED, why)
-    return None
+    why = Why(f"The label `{s.repo.label}` was removed.", "To go on, add it again.")
+    return move(worker, Status.CANCELLED, why)
 
 
 def _claimed(s: Situation) -> Step:
@@ -72,7 +69,7 @@ def _verifying(s: Situation) -> Action:
         reason = "The work adds up to no change."
         return fail(worker, reason, "Make the issue clearer", worker.summary, implemented=False)
     if worker.head != worker.pushed:
-        if worker.broken_base and s.repo.verify:
+        if worker.broken_base and s.repo.verify and not s.heals:
             return update_from_base(s, work.update) if work.update else Step(worker)
         if s.repo.verify and worker.verified != worker.head:
             return start(s, worker, job_for(worker, Role.VERIFY))
@@ -103,7 +100,7 @@ def _with_pull(s: Situation, facts: PullFacts) -> Action:
         return waiting_ci(s, facts)
     if worker.status is Status.WAITING_ADDRESS or not s.checks.passed:
         return move(worker, Status.WAITING_CI, f"Waiting for CI on pull request #{worker.pull}.")
-    if s.repo.review and not worker.same_change(worker.reviewed):
+    if s.needs_review and not worker.same_change(worker.reviewed):
         if worker.status is not Status.WAITING_REVIEW:
             return move(worker, Status.WAITING_REVIEW, "This change has not been reviewed.")
         return start(s, worker, job_for(worker, Role.REVIEW, evidence=worker.exchange))
@@ -116,7 +113,7 @@ def _address(s: Situation, facts: PullFacts) -> Step:
     worker, ids = s.worker, tuple(item.id for item in facts.feedback)
     if worker.status is not Status.WAITING_ADDRESS:
         return move(worker, Status.WAITING_ADDRESS, "There is review feedback to address.", queued_at=None)
-    if s.repo.address:
+    if s.repo.address and not worker.reverts:
         evidence = wording.feedback_text(worker.findings, facts.feedback)
         at_cap = capped(s, worker, "address", evidence) if worker.findings else None
         return at_cap or start(s, worker, job_for(worker, Role.ADDRESS, evidence=evidence, feedback=ids))
@@ -125,6 +122,6 @@ def _address(s: Situation, facts: PullFacts) -> Step:
     )
     if s.approved and ids and max(approvals, default=s.now) >= max(item.at for item in facts.feedback):
         return stay(worker, "A writer approved it after the feedback.", handled=worker.handled | set(ids))
-    step = f"Push the changes to `{worker.branch}`"
+    step = "Close the pull request" if worker.reverts else f"Push the changes to `{worker.branch}`"
     step += "." if worker.findings else f", or approve it as it is with `slopd merge {worker.issue}`."
-    return stay(worker, Why("Review feedback waits for a person (`address = false`).", step, True))
+    return stay(worker, Why("Review feedback waits for a person.", step, True))

@@ -44,7 +44,7 @@ def waiting_merge(s: Situation, facts: PullFacts) -> Action:
         return stay(worker, blocked[0].why)
     if worker.queued_at is None:
         return stay(worker, worker.why, queued_at=s.now)
-    if not s.has_turn:
+    if not s.has_turn and not s.heals:
         return stay(worker, "Waiting its turn in the merge queue.")
     if update:
         return update_from_base(replace(s, worker=worker), update)

@@ -86,7 +86,7 @@ def _verify(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
     if result.passed:
         return stay(worker, "`verify` passed.", verified=run.job.head, broken_base=None)
     output = result.output + ("\n[stopped: it ran out of time]" if result.ending is Ending.TIMED_OUT else "")
-    if worker.sound_base == worker.fork:
+    if worker.sound_base == worker.fork or s.heals:
         return attempt(s, worker, job_for(worker, Role.FIX_VERIFY, evidence=output))
     return start(s, worker, Job(Role.BASELINE, worker.fork, worker.fork, worker.fork, evidence=output))
 

@@ -26,6 +26,26 @@ class Situation:
     run: Run | None = None
     spent_usd: float = 0
     has_turn: bool = True  # nobody is ahead of it in the merge queue
+    fixes_base: bool = False  # a writer has labelled the issue as a fix for the base
+
+    @property
+    def heals(self) -> bool:
+        """Whether it may land on a red base."""
+        return self.fixes_base or self.worker.reverts is not None
+
+    @property
+    def is_wanted(self) -> bool:
+        if self.worker.reverts:
+            return True  # its issue was closed by the merge that it undoes
+        return (
+            self.issue is not None
+            and self.issue.open
+            and (self.issue.has_label(self.repo.label) or self.fixes_base)
+        )
+
+    @property
+    def needs_review(self) -> bool:
+        return self.repo.review and self.worker.reverts is None
 
     @property
     def checks(self) -> Tally:

@@ -9,6 +9,7 @@ from slopd.model.run import Result, Run
 from slopd.model.situation import Feedback
 from slopd.model.why import Why
 from slopd.model.worker import Post, Status, Worker
+from slopd.rules.heal import revert_body
 from slopd.rules.situation import Situation
 from slopd.rules.text import cut, defuse, fenced, marked, one_line, plural, tail
 
@@ -32,13 +33,16 @@ _STAGES = {
 
 def status_comment(worker: Worker, why: Why, cost: str) -> str:
     """Holds no time or running figure: each edit is a request."""
-    parts = [f"**slopd: {_STAGES.get(worker.status, worker.status)}.** {defuse(why.reason)}"]
+    stage = _STAGES.get(worker.status, worker.status)
+    if worker.reverts:
+        stage = "reverted" if worker.status is Status.MERGED else f"revert of #{worker.reverts.pull}, {stage}"
+    parts = [f"**slopd: {stage}.** {defuse(why.reason)}"]
     if why.detail.strip():
         quoted = fenced(defuse(tail(why.detail, 6000)))
         parts.append(
             quoted if len(quoted) < 800 else f"<details><summary>Details</summary>\n\n{quoted}\n</details>"
         )
-    if worker.status is not Status.MERGED:
+    if worker.status is not Status.MERGED or worker.reverts:
         parts.append(f"**Next:** {defuse(why.next_step)}")
     facts = [
         f"Pull request #{worker.pull}" if worker.pull else "",
@@ -55,6 +59,8 @@ def pull_title(worker: Worker) -> str:
 
 def pull_body(s: Situation) -> str:
     worker, change = s.worker, s.work.change
+    if worker.reverts:
+        return marked("pull", revert_body(worker, worker.reverts))
     size = f"{plural(len(change.paths), 'file')}, +{change.added_lines} \u2212{change.removed_lines}"
     verified = "`verify` passed before the push" if s.repo.verify else "no `verify` command is set"
     merge = {

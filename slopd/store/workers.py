@@ -61,6 +61,7 @@ class Workers:
             worker=worker.id,
             title=worker.title,
             pull=worker.pull,
+            revert=worker.reverts is not None,
             next_step=next_step or worker.why.next_step,
         )
 
@@ -79,6 +80,10 @@ class Workers:
 
     def latest(self, repo: str, issues: Collection[int]) -> dict[int, Worker]:
         return {w.issue: w for w in self._find(WorkerRow.repo == repo, col(WorkerRow.issue).in_(issues))}
+
+    def merged(self, repo: str, limit: int) -> list[Worker]:
+        ids = select(WorkerRow.id).where(WorkerRow.repo == repo, WorkerRow.status == Status.MERGED.value)
+        return self._find(col(WorkerRow.id).in_(ids.order_by(col(WorkerRow.id).desc()).limit(limit)))
 
     def recent(self, limit: int | None = None) -> list[Worker]:
         """The last worker of each issue, oldest first."""

@@ -5,7 +5,6 @@ import shutil
 
 import pytest
 
-from slopd.daemon.alerts import Alerts
 from tests.notify.receivers import TOKEN, Desktop, Hook
 from tests.support.world import wait_until
 
@@ -14,23 +13,15 @@ class Alerting:
     """The alerts of the world's daemon, across its restarts."""
 
     def __init__(self, world):
-        self._world, self._alerts = world, None
+        self._world, self.stop = world, world.stop
 
     def send(self):
-        daemon = self._world.daemon
-        self._alerts = self._alerts or getattr(daemon, "alerts", None) or Alerts(daemon.context)
-        self._alerts.send_new()
+        self._world.daemon.tend_machine(scheduled=False)
 
     def follow(self, *urls):
         self._world.configure(notify={"urls": list(urls)})
         self._world.daemon.begin_cycle()
         self.send()
-
-    def stop(self):
-        if self._alerts:
-            self._alerts.close()
-        self._alerts = None
-        self._world.stop()
 
 
 @pytest.fixture

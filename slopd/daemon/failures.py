@@ -1,0 +1,44 @@
+"""Failed checks: running them again, and reading what went wrong."""
+
+from functools import partial
+
+from slopd.daemon.site import Site
+from slopd.daemon.writes import once
+from slopd.github.errors import Refused
+from slopd.model.github import Check
+from slopd.rules.excerpt import excerpt
+
+_MOST_LOGS = 3
+
+
+def ci_evidence(site: Site, checks: tuple[Check, ...]) -> str:
+    redact, parts = site.context.redact, []  # before anything is cut: half a secret is not recognised
+    for place, check in enumerate(checks):
+        parts += [redact(f"== {check.name}: {check.state} {check.url}".strip()), redact(check.summary)]
+        if place < _MOST_LOGS:
+            parts += [redact(line)[:500] for line in site.ci.annotations(check)]
+            parts.append(excerpt(map(redact, site.ci.log(check))))
+    return "\n".join(filter(None, parts))
+
+
+def rerun(site: Site, jobs: tuple[Check, ...]) -> tuple[int, ...] | None:
+    """The jobs that a newer attempt will replace. None: not yet, since a workflow has not ended."""
+    replaced = []
+    for job in jobs:
+        try:
+            if not _rerun(site, job):
+                return None
+            replaced.append(job.id)
+        except Refused:  # too old, or the token may not: the failure stands
+            continue
+    return tuple(replaced)
+
+
+def _rerun(site: Site, job: Check) -> bool:
+    run_id, attempt = site.ci.attempt_of(job)
+    latest, ended = site.ci.latest_attempt(run_id)
+    key = f"rerun:{run_id}:{attempt}"
+    if latest == attempt and not ended and site.store.journal.entry(site.key, key).result is None:
+        return False
+    once(site, key, lambda: run_id if latest > attempt else None, partial(site.ci.rerun, run_id))
+    return True
