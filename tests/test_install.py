@@ -53,5 +53,5 @@ def test_an_installed_slopd_runs_the_demo(tmp_path, source):
 
     told = run(place / "bin" / "slopd", "demo", "--exit", cwd=tmp_path)
 
-    assert "As expected: 4 merged, 1 failed, 1 refused" in told and "audit is clean" in told
+    assert "As expected: 5 merged, 1 failed, 1 refused" in told and "audit is clean" in told
     assert run(python, "-c", "import slopd; print(slopd.__file__)", cwd=tmp_path).startswith(str(libraries))

@@ -30,7 +30,12 @@ if TYPE_CHECKING:  # this imports GitPython, which fails without git
 
 _FRAME = 0.1  # seconds
 _SCRIPT_PATIENCE, _AGENT_PATIENCE = 150, 3600  # seconds until it stops waiting for the issues to settle
-_DETOURS = {"fixing_ci": "CI repair", "resolving_conflict": "conflict", "in_address": "review round"}
+_DETOURS = {
+    "fixing_ci": "CI repair",
+    "resolving_conflict": "conflict",
+    "in_address": "review round",
+    "reverted": "revert",
+}
 _COLOURS = {"merged": "green", "failed": "red", "refused": "magenta"} | dict.fromkeys(_DETOURS, "yellow")
 _MARKS = {"merged": "✓", "failed": "✗", "refused": "⊘"}
 _FLEETING = ("verifying", "waiting_review", "waiting_address", "merging")  # not worth a line each

@@ -5,7 +5,9 @@ import sys
 from textwrap import dedent
 
 NAME = "practice/pantry"
-TEST = shlex.join([sys.executable, "-B", "-S", "-m", "unittest"])
+_PYTHON = shlex.join([sys.executable, "-B", "-S", "-m"])
+# As in many projects, some checks run only on the base. So a green pull request can break it.
+TEST = f'{_PYTHON} unittest && if [ "$GITHUB_EVENT_NAME" = push ]; then {_PYTHON} doctest README.md; fi'
 
 
 def source(text: str) -> str:
@@ -24,7 +26,16 @@ def unit_test(module: str, **checks: tuple[str, object]) -> str:
 
 
 FILES = {
-    "README.md": "# pantry\n\nSmall sums for the kitchen.\n",
+    "README.md": source("""
+        # pantry
+
+        Small sums for the kitchen.
+
+            >>> from pantry import tins
+            >>> tins.size(20)
+            314
+    """),
+    "pantry/tins.py": "def size(diameter):\n    return round(3.14159 * diameter**2 / 4)\n",
     "AGENTS.md": "Use the standard library only. Test each change: `python3 -m unittest`.\n",
     ".gitignore": "__pycache__/\n",
     "pantry/__init__.py": '"""Small sums for the kitchen."""\n',

@@ -10,12 +10,13 @@ from typing import Any
 _THINKING = 0.4  # seconds, so that a person can follow
 
 
-def fits(turn: dict[str, Any]) -> bool:
-    return all(text in Path(path).read_text() for path, text, *_ in (*turn["sees"], *turn["edits"]))
+def fits(turn: dict[str, Any], prompt: str) -> bool:
+    needed = (*turn["sees"], *turn["edits"])
+    return turn["told"] in prompt and all(text in Path(path).read_text() for path, text, *_ in needed)
 
 
-def play(turns: list[dict[str, Any]], role: str) -> dict[str, str]:
-    turn = next((turn for turn in turns if turn["role"] == role and fits(turn)), None)
+def play(turns: list[dict[str, Any]], role: str, prompt: str) -> dict[str, str]:
+    turn = next((turn for turn in turns if turn["role"] == role and fits(turn, prompt)), None)
     if turn is None and role == "review":
         return {"outcome": "approve", "summary": "It does what the issue asks."}
     if turn is None:
@@ -30,5 +31,5 @@ def play(turns: list[dict[str, Any]], role: str) -> dict[str, str]:
 if __name__ == "__main__":
     script = json.loads(Path(sys.argv[1]).read_text())
     time.sleep(_THINKING)
-    report = play(script.get(os.environ.get("SLOPD_ISSUE"), []), os.environ["SLOPD_ROLE"])
+    report = play(script.get(os.environ.get("SLOPD_ISSUE"), []), os.environ["SLOPD_ROLE"], sys.stdin.read())
     print(json.dumps({**report, "cost_usd": 0}))

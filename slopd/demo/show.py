@@ -20,6 +20,7 @@ from slopd.demo.stories import SOLVABLE, STORIES
 from slopd.demo.story import Progress, Story
 from slopd.model.event import Event
 from slopd.model.redact import Redactor
+from slopd.model.repo import Light
 from slopd.rules.claims import branch_name
 from slopd.settings.home import Home
 
@@ -27,7 +28,7 @@ ATTEMPTS = 2
 ISSUE_USD = 1
 RUN_MINUTES = 5
 # After one of these, only a person or a long wait would move things on.
-_STALLS = ("agent.paused", "budget.spent", "repo.blocked", "worker.needs_you")
+_STALLS = ("agent.paused", "budget.spent", "repo.blocked", "worker.needs_you", "base.unhealed")
 
 
 class Show:
@@ -37,6 +38,7 @@ class Show:
         self._store, self._clock, self._loop = daemon.context.store, daemon.context.clock, loop
         self._began = self._clock.now()
         self._seen = 0
+        self._encores = [issue for issue, story in stories.items() if story.encore]
         self._stalls: list[str] = []
 
     def news(self) -> list[Event]:
@@ -50,6 +52,9 @@ class Show:
                 self.progress[event.issue].follow(event)
             if event.kind in _STALLS:
                 self._stalls.append(f"{event.message} {event.data.get('next_step', '')}".rstrip())
+        if all(progress.ended or progress.story.encore for progress in self.progress.values()):
+            while self._encores:
+                self.repo.label(self._encores.pop(), "slop")
         return events
 
     def seconds(self, event: Event | None = None) -> float:
@@ -59,7 +64,10 @@ class Show:
     @property
     def over(self) -> bool:
         ended = all(progress.ended for progress in self.progress.values())
-        return bool(self._stalls) or (ended and not self._store.workers.unsettled())
+        at_rest = ended and not self._store.workers.unsettled() and self._seen == self._store.events.last_id()
+        if at_rest and (base := self._store.repos.all()[0].base):  # a merge may yet turn out to break it
+            at_rest = base.light is Light.GREEN and base.tip == self.repo.tip()
+        return at_rest or bool(self._stalls)
 
     @property
     def spent_usd(self) -> float:
@@ -93,7 +101,7 @@ def staged(agent: str | None, environ: Mapping[str, str]) -> Iterator[Show]:
 
 
 def _open_issues(forge: Forge, repo: Repo, stories: Sequence[Story]) -> dict[int, Story]:
-    issues = {repo.open_issue(s.title, s.body, s.labeller, ["slop"]): s for s in stories}
+    issues = {repo.open_issue(s.title, s.body, s.labeller, [] if s.encore else ["slop"]): s for s in stories}
     pushes = {branch_name(issue, 1): story.meanwhile for issue, story in issues.items()}
 
     def push_meanwhile(request: Request) -> None:

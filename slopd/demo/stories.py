@@ -123,5 +123,24 @@ UNTRUSTED = Story(
     ending=REFUSED,
 )
 
-STORIES = (STRAIGHT, CI_REPAIR, CONFLICT, REVIEW_ROUND, HOPELESS, UNTRUSTED)
+_RENAME = ("pantry/tins.py", "def size", "def area")
+
+REVERT = Story(
+    title="Rename tins.size to area",
+    body="It gives an area, and should say so.",
+    shows="broke main; reverted, redone",
+    turns=[
+        Turn(
+            "implement",
+            "Renames it, in the README's example too.",
+            edits=[_RENAME, ("README.md", "tins.size", "tins.area")],
+            told="has no attribute 'size'",
+        ),
+        Turn("implement", "Renames it.", edits=[_RENAME]),
+    ],
+    encore=True,
+    detours=["merged", "reverted", "implementing"],
+)
+
+STORIES = (STRAIGHT, CI_REPAIR, CONFLICT, REVIEW_ROUND, HOPELESS, UNTRUSTED, REVERT)
 SOLVABLE = tuple(story.unscripted() for story in (STRAIGHT, CI_REPAIR, CONFLICT, REVIEW_ROUND))

@@ -18,6 +18,7 @@ class Turn:
     files: Mapping[str, str] = field(default_factory=dict)  # written whole
     edits: Sequence[tuple[str, str, str]] = ()  # path, old text, new text; the old text must be there
     sees: Sequence[tuple[str, str]] = ()  # path, and more text that must be there
+    told: str = ""  # text that must be in the prompt
     outcome: str = "done"
 
 
@@ -37,6 +38,7 @@ class Story:
     turns: Sequence[Turn] = ()
     labeller: str = "maintainer"
     meanwhile: Push | None = None  # lands just before the pull request opens
+    encore: bool = False  # labelled once the others have ended, since it stops them while the base is red
     detours: Sequence[str] = ()  # stages that it must pass, in this order
     ending: str = "merged"
 
@@ -80,5 +82,9 @@ class Progress:
 def stage_of(event: Event) -> str | None:
     if event.kind == "issue.skipped":
         return REFUSED
+    if event.kind == "base.reverted":
+        return "reverted"
+    if event.data.get("revert"):
+        return "reverting" if event.kind == "worker.verifying" else None
     subject, _, stage = event.kind.partition(".")
     return stage if subject == "worker" and stage != "needs_you" else None

@@ -199,7 +199,7 @@ class Ci(Project):
         if job := self._job(check):
             suite = check.suite
             self.ci_runs.append(CiRun(suite.sha, check.name, suite.on, check.attempt))
-            self._finish(check, *run_job(job.command, self.git, suite.sha, self.site.closing))
+            self._finish(check, *run_job(job.command, self.git, suite.sha, suite.on, self.site.closing))
 
     @locked
     def _finish(self, check: Check, conclusion: str, log: Log) -> None:
