@@ -4,6 +4,8 @@ import base64
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import fields, is_dataclass, replace
+from enum import Enum
 from typing import Any, TypeVar, cast
 from urllib.parse import quote
 
@@ -33,10 +35,12 @@ class Redactor:
         return mask(text, self._forms)
 
     def deep(self, value: T) -> T:
-        """The same JSON-like value with every string in it redacted."""
+        """The same dataclass or JSON-like value with every string in it redacted."""
         found: Any = value
-        if isinstance(value, str):
+        if isinstance(value, str) and not isinstance(value, Enum):
             found = self(value)
+        elif is_dataclass(found) and not isinstance(found, type):
+            found = replace(found, **{f.name: self.deep(getattr(found, f.name)) for f in fields(found)})
         elif isinstance(value, dict):
             found = {self.deep(key): self.deep(item) for key, item in value.items()}
         elif isinstance(value, list | tuple):

@@ -115,6 +115,15 @@ class Clone:
     def kept(self, name: str) -> str | None:
         return self.git("rev-parse", "--verify", "--quiet", _ref("slopd", name), ok=(0, 1)).text or None
 
+    def tidy(self) -> None:
+        """Gather loose objects and small packs. Safe at any time, and cheap when there is little to do.
+
+        Unlike `git gc` it drops no object, since worktrees borrow some that no ref reaches, and it
+        leaves refs as files, which `_make_way` relies on.
+        """
+        git = self.git.with_setting("pack.threads", "1").with_setting("pack.windowMemory", "100m")
+        git("repack", "--geometric=2", "-d", "-n", "--quiet", "--no-write-bitmap-index")
+
     def has(self, sha: str) -> bool:
         """Whether the commit is here with all that it needs: a killed fetch can leave part of it."""
         try:

@@ -84,9 +84,10 @@ class Git:
     @classmethod
     def isolated(cls, git_dir: Path, environ: Mapping[str, str]) -> "Git":
         passed_on = {name: value for name, value in environ.items() if name.upper() in _PASSED_ON}
-        return cls(
-            git_dir, {"PATH": os.defpath, **passed_on, **_ISOLATION, "GIT_DIR": str(git_dir)}, _SETTINGS
-        )
+        # In a worktree, a relative or empty entry would find a run's own programs.
+        folders = filter(os.path.isabs, passed_on.get("PATH", "").split(os.pathsep))
+        path = os.pathsep.join(folders) or os.defpath
+        return cls(git_dir, {**passed_on, **_ISOLATION, "PATH": path, "GIT_DIR": str(git_dir)}, _SETTINGS)
 
     def __repr__(self) -> str:
         return f"Git({self.cwd})"  # the settings may hold the token
@@ -137,10 +138,10 @@ class Git:
         # GitPython can only add to the daemon's environment, so env(1) takes the rest away again.
         unset = [f"-u{name}" for name in list(os.environ) if name and name not in env]
         options: dict[str, Any] = {"istream": stdin, "env": env, "start_new_session": True}
+        command = ["/usr/bin/env", *unset, "git", "-C", str(self.cwd), *args]
         try:
-            return git.Git(self.cwd).execute(
-                ["/usr/bin/env", *unset, "git", *args], as_process=True, **options
-            )
+            # env(1) itself still has the daemon's library path, so it must not start in a worktree.
+            return git.Git("/").execute(command, as_process=True, **options)
         except git.GitCommandNotFound:
             raise GitError(f"could not start git {args[0]} in {self.cwd}") from None
 

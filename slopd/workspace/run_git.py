@@ -5,7 +5,7 @@ import re
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from loguru import logger
@@ -15,7 +15,9 @@ from slopd.workspace.command import nul_separated
 from slopd.workspace.errors import GitError
 from slopd.workspace.files import allow, delete, entries, is_directory, make_directory, mode
 
+MOST_COMMITS = 100  # a run that made more gets one commit
 _READ_LIMIT = 1024 * 1024
+_LISTING_LIMIT = 64 * 1024 * 1024
 
 
 class RunGit:
@@ -75,15 +77,17 @@ class RunGit:
         """The paths in the run's index, and those of them that a sparse checkout left out."""
         if not stat.S_ISREG(mode(self._path / "index")):
             return set(), set()
-        listing = self._clone.git.with_env(GIT_INDEX_FILE=self._path / "index")("ls-files", "-tz", ok=None)
+        # A sparse index names whole trees, which git would unfold in memory however large they are.
+        git = self._clone.git.with_env(GIT_INDEX_FILE=self._path / "index", GIT_ALLOC_LIMIT="64m")
+        listing = git("ls-files", "-tz", ok=None)
         return {row[2:] for row in listing.fields}, {row[2:] for row in listing.fields if row[0] == "S"}
 
-    def import_tip(self, known: Iterable[str]) -> str | None:
+    def import_tip(self, known: Collection[str]) -> str | None:
         """Copy the run's commits into the clone, hashing and checking each object. None if that fails."""
         tip = self._tip()
         if tip is None or tip in known:
             return tip
-        git = self._clone.git
+        git = self._clone.git.with_env(GIT_ALLOC_LIMIT="600m")  # a tiny object can claim any size
         revisions = "".join(f"{line}\n" for line in (tip, *(f"^{sha}" for sha in known))).encode()
         try:
             self._borrow_objects()
@@ -92,10 +96,19 @@ class RunGit:
                 theirs("pack-objects", "--revs", "--stdout", "--quiet", stdin=revisions, stdout=pack)
                 pack.seek(0)
                 git("unpack-objects", "--strict", "-q", stdin=pack)
+            self._check_trees(revisions)
+            tip = git("rev-parse", "--verify", f"{tip}^{{commit}}").text  # HEAD may name a tag
         except GitError as error:
             logger.warning("The commits in {} are unusable, so only its files count: {}", self._path, error)
             return None
         return tip if self._clone.has(tip) else None
+
+    def _check_trees(self, revisions: bytes) -> None:
+        """A few trees that each name the next many times unfold into billions of paths."""
+        git = self._clone.git
+        for sha in git("rev-list", f"--max-count={MOST_COMMITS}", "--stdin", stdin=revisions).text.split():
+            if len(git("ls-tree", "-r", "-t", "-z", sha, limit=_LISTING_LIMIT).out) > _LISTING_LIMIT:
+                raise GitError(f"{sha[:7]} holds too many paths")
 
     def _tip(self) -> str | None:
         value = self._read("HEAD")

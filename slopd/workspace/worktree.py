@@ -16,10 +16,8 @@ from slopd.workspace.command import Git, nul_separated, printable
 from slopd.workspace.errors import GitError, as_git_error
 from slopd.workspace.files import delete, entries, is_directory, make_directory, write_atomically
 from slopd.workspace.patch import DIFF
-from slopd.workspace.run_git import RunGit
+from slopd.workspace.run_git import MOST_COMMITS, RunGit
 from slopd.workspace.survey import RULE_FILES, is_within, parents, survey
-
-_MOST_COMMITS = 100  # a run that made more gets one commit
 
 
 @dataclass(frozen=True)
@@ -247,7 +245,7 @@ class Worktree:
         listing = git("rev-list", *options, tip, f"^{head}", f"^{base_sha}").text
         commits = [line.split() for line in listing.splitlines()]
         barred = {printable(path) for path in self._leftovers().untracked}
-        if len(commits) > _MOST_COMMITS or (
+        if len(commits) > MOST_COMMITS or (
             barred
             and any(
                 is_within(path, barred)

@@ -5,6 +5,9 @@ import zlib
 
 import pytest
 
+from slopd.workspace.clone import Clone
+from slopd.workspace.worktree import Worktree
+
 TRAPS = """
 for hook in post-index-change post-checkout pre-commit reference-transaction; do
     mkdir -p .git/hooks; cp $OUT/trap .git/hooks/$hook
@@ -26,6 +29,18 @@ MISBEHAVIOUR = {
     "symlinks in .git": "cd .git; for n in objects refs index info; do rm -r $n; ln -s $OUT/.git/$n; done",
     "alternates": "echo $OUT/.git/objects >> .git/objects/info/alternates; git reset --soft $SHA",
     "a ref that climbs out": "echo ref: refs/../../../../outside/.git/refs/heads/main > .git/HEAD",
+    "alternates of alternates": (
+        "mkdir .git/more; ln -s $OUT/.git/objects .git/more/objects; echo $SHA > .git/HEAD\n"
+        "echo ../more/objects >> .git/objects/info/alternates; echo $OUT/.git > .git/commondir"
+    ),
+    "a FIFO as .gitmodules": "mkfifo .gitmodules",
+    "a symlink as .gitmodules": "mkfifo pipe; ln -s pipe .gitmodules",
+    "a submodule with a command": (
+        "git config -f .gitmodules submodule.lib.path lib\n"
+        'git config -f .gitmodules submodule.lib.url "ext::$OUT/trap"\n'
+        'git config -f .gitmodules submodule.lib.update "!$OUT/trap"\n'
+        "mkdir lib; git update-index --add --cacheinfo 160000,$SHA,lib"
+    ),
     "FIFOs": "rm .gitignore numbers; mkfifo .gitignore numbers src/.gitattributes src/.gitignore pipe",
     "a FIFO behind a symlink": "mv src src.log; ln -s src.log src; mkfifo src/.gitattributes",
     "a tracked directory turned symlink": "rm -r src; ln -s $OUT src",
@@ -100,3 +115,61 @@ def test_a_tree_deeper_than_any_path_can_be_removed(worktree):
         (worktree.path / "outer").rename(deep)
     worktree.remove()
     assert not worktree.folder.exists()
+
+
+def test_search_paths_that_include_the_current_directory(worktree, clone, base, outside, sh, monkeypatch):
+    sh(worktree.path, f"cp {outside}/trap git; echo no library > libc.so.6")
+    monkeypatch.setenv("LD_LIBRARY_PATH", "/nowhere:")
+    again = Worktree(Clone(clone.path, {"PATH": f".::{os.environ['PATH']}"}), worktree.folder)
+    assert clone.changed_paths(base, again.collect(base, "Work", str)) == ("git", "libc.so.6")
+    assert not (outside / "sprung").exists()
+
+
+def test_a_tag_as_head_does_not_smuggle_commits_in_as_they_are(worktree, clone, base, sh):
+    sh(worktree.path, "touch a; git add a; git commit -m raw; git tag -am raw t")
+    sh(worktree.path, "cp .git/refs/tags/t .git/HEAD")
+    head = worktree.collect(base, "Work", str.upper)
+    assert [(commit.sha, commit.subject) for commit in clone.history(head, 1)] == [(head, "RAW")]
+
+
+def test_trees_that_unfold_without_end_are_not_taken(worktree, clone, base, sh):
+    script = """
+    tree=$(git mktree </dev/null)
+    for level in $(seq 12); do tree=$(printf "040000 tree $tree\\t%0200d\\n" $(seq 10) | git mktree); done
+    git commit-tree -p HEAD -m Endless $tree > next; mv next .git/HEAD; echo work > work
+    """
+    sh(worktree.path, script)
+    head = worktree.collect(base, "Work", str)
+    assert clone.history(head, 1)[0].parents == (base,) and clone.read(head, "work") == "work\n"
+
+
+def test_a_runs_refs_replacements_and_grafts_stay_its_own(worktree, clone, base, sh):
+    clone.keep("work/other", base)
+    refs = clone.git("for-each-ref").text
+    script = f"""
+    echo work > work; git add work; git commit -m Work
+    for ref in heads/main remotes/origin/main heads/slopd/issue-2 slopd/work/other; do
+        git update-ref refs/$ref HEAD
+    done
+    git rev-parse HEAD > .git/info/grafts; cp .git/info/grafts .git/shallow
+    git replace {base} $(git commit-tree -m Forged HEAD^{{tree}})
+    """
+    sh(worktree.path, script)
+    head = worktree.collect(base, "Work", str)
+    assert clone.git("for-each-ref").text == refs
+    assert clone.merge_base(base, head) == base and clone.change(base, head).paths == ("work",)
+
+
+def test_tidying_loses_nothing_that_is_kept_or_borrowed(worktree, clone, base, sh):
+    head = base
+    for turn in range(3):  # no ref reaches these commits
+        sh(worktree.path, f"seq {turn}00 > file{turn}; git add -A; git commit -m More")
+        head = worktree.collect(head, "Work", str)
+        worktree.checkout(head, "topic", "main", base)
+        clone.keep("work/other", base)
+        objects = clone.git("cat-file", "--batch-all-objects", "--batch-check").text
+        clone.tidy()
+        assert clone.git("cat-file", "--batch-all-objects", "--batch-check").text == objects
+    assert clone.git("count-objects").text.startswith("0 objects")
+    assert clone.kept("work/other") == base
+    assert sh(worktree.path, "git fsck 2>&1 >/dev/null; git rev-list --count HEAD") == "4"
