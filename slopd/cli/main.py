@@ -6,6 +6,9 @@ from typing import Annotated
 
 import typer
 
+from slopd.cli import groups
+from slopd.cli.options import Issue, Json, Repo, Repos, Yes
+
 app = typer.Typer(
     help="Turns labelled GitHub issues into safely merged pull requests.",
     no_args_is_help=True,
@@ -13,14 +16,28 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # they would print local variables, tokens among them
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.add_typer(groups.service, name="service")
 
-Issue = Annotated[
-    str, typer.Argument(metavar="N", help="The issue: 7, or owner/name#7 with several repositories.")
-]
-Repos = Annotated[list[str] | None, typer.Argument(metavar="[REPO]...", help="Default: those in slopd.toml.")]
-Repo = Annotated[str | None, typer.Argument(metavar="[REPO]", help="Default: every repository.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
+
+@app.command()
+def init(
+    repo: Annotated[str | None, typer.Argument(metavar="[REPO]", help="Default: this clone's.")] = None,
+    yes: Yes = False,
+    agent: Annotated[str | None, typer.Option(help="Default: the first one installed.")] = None,
+    verify: Annotated[str | None, typer.Option(help="The command to run before each push.")] = None,
+) -> None:
+    """Set slopd up for a repository, step by step."""
+    from slopd.cli import init
+
+    init.run(repo, yes, agent, verify)
+
+
+@app.command()
+def doctor(json: Json = False) -> None:
+    """Check the whole set-up, with a fix for whatever is wrong."""
+    from slopd.cli import doctor
+
+    doctor.run(json)
 
 
 @app.command()
@@ -48,11 +65,14 @@ def demo(
 
 
 @app.command()
-def status(json: Json = False) -> None:
+def status(
+    json: Json = False,
+    watch: Annotated[bool, typer.Option("--watch", "-w", help="Keep it up to date.")] = False,
+) -> None:
     """Show every repository and worker."""
     from slopd.cli import status
 
-    status.show(json)
+    status.show(json, *[True] * watch)
 
 
 @app.command()
@@ -142,6 +162,14 @@ def restore(file: Annotated[Path, typer.Argument(help="A snapshot.")], yes: Yes 
     from slopd.cli import backups
 
     backups.restore(file)
+
+
+@app.command()
+def board(print_: Annotated[bool, typer.Option("--print", help="Print the sign-in link.")] = False) -> None:
+    """Open the live board in your browser."""
+    from slopd.cli import board
+
+    board.show(print_)
 
 
 def _send(verb: str, subject: str | None) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from slopd.cli.errors import Failed
@@ -31,7 +31,12 @@ def run(repos: list[str]) -> None:
         start_logging(home, redact, terminal=True)
         loop = Loop(daemon)
         loop.stop_on_signals()
-        loop.run()
+        with ExitStack() as stack:
+            if address := source.current.settings.web.address:
+                from slopd.web.server import serving
+
+                stack.enter_context(serving(daemon, *address))
+            loop.run()
 
 
 def dry_run(repos: list[str]) -> None:

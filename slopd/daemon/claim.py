@@ -121,8 +121,15 @@ def _trust(site: Site, number: int, label: str, text: IssueText) -> IssueEvent |
     labelling = last_labelling(events, label)
     edits = edits_since(labelling, events, text) if labelling else []
     people = {labelling.actor if labelling else None, *(edit.editor for edit in edits)}
-    writers = {login for login in people if login and site.github.is_writer(login)}
+    # slopd labels only for a person with access to it, and an App's account has no permission to look up.
+    writers = {
+        login for login in people if login and (_is_own_app(site, login) or site.github.is_writer(login))
+    }
     return distrust(label, labelling, edits, writers) or labelling or _TRIED
+
+
+def _is_own_app(site: Site, login: str) -> bool:
+    return login == site.login and login.endswith("[bot]")
 
 
 def _footing(

@@ -47,6 +47,7 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
     except Exception as error:
         site.may_spawn = False
         _note_trouble(site, error)
+    site.cycled_at = site.clock.monotonic()
 
 
 def machine_cycle(

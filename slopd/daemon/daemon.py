@@ -1,5 +1,6 @@
 """The daemon: boot, the watched repositories, and a clean stop."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -31,6 +32,8 @@ from slopd.store.errors import StoreError
 from slopd.store.memos import Pulse
 from slopd.store.store import Store
 
+_STALLED_CYCLES, _LEAST_PATIENCE = 10, 30.0
+
 
 class Daemon:
     def __init__(self, context: Context, bell: Bell) -> None:
@@ -41,6 +44,9 @@ class Daemon:
         self.sites: dict[str, Site] = {}  # by the name in the settings
         self._logged = context.store.events.last_id()
         self._problem: str | None = None
+        self._tended_at = context.clock.monotonic()
+        self.counted = Counter[str]()  # events, by kind
+        context.store.memos.board.put(None)
 
     def begin_cycle(self) -> None:
         """Reads the settings again, and watches the repositories that they name."""
@@ -75,6 +81,21 @@ class Daemon:
         )
         self._log_events()
         self._alerts.send_new()
+        self._tended_at = self.context.clock.monotonic()
+
+    def is_alive(self) -> bool:
+        """Whether the machine's part of the cycle turns. Only for that would a restart help."""
+        return self.context.clock.monotonic() - self._tended_at < self._patience
+
+    def is_stalled(self) -> bool:
+        now = self.context.clock.monotonic()
+        return not self.is_alive() or any(
+            now - site.cycled_at >= self._patience for site in self.sites.values()
+        )
+
+    @property
+    def _patience(self) -> float:
+        return max(_LEAST_PATIENCE, _STALLED_CYCLES * self.context.settings.cycle.total_seconds())
 
     def stop(self) -> None:
         """Runs are stopped with their work saved, and go on after the next start without using a resume."""
@@ -90,6 +111,7 @@ class Daemon:
             for event in self.context.store.events.after(self._logged):
                 logger.log("WARNING" if event.warning else "INFO", "{}", _line(event))
                 self._logged = event.id
+                self.counted[event.kind] += 1
 
 
 @contextmanager

@@ -33,3 +33,7 @@ def daemon_log(home: Home) -> Path:
 
 def run_log(home: Home, run_id: int) -> Path:
     return home.logs / "runs" / f"{run_id}.log"
+
+
+def run_prompt(home: Home, run_id: int) -> Path:
+    return run_log(home, run_id).with_suffix(".prompt")

@@ -31,6 +31,7 @@ class Site:
         self.settings, self.repo = context.settings, repo
         self.woken = threading.Event()
         self.may_spawn = False  # its last cycle saw the guard hold and its workers' issues still wanted
+        self.cycled_at = self.clock.monotonic()
         self._client: Client | None = None
         self._settle_at(context.store.repos.watch(repo.name).key)
 

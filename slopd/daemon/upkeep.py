@@ -29,7 +29,7 @@ def sweep_logs(context: Context) -> None:
     home, store = context.home, context.store
     before = context.clock.now() - context.settings.retention
     in_use = {worker.id for worker in store.workers.unsettled()}
-    for path in [*run_log(home, 0).parent.glob("*.log"), *home.backups.glob(".*.partial*")]:
+    for path in [*run_log(home, 0).parent.glob("*"), *home.backups.glob(".*.partial*")]:
         run = store.runs.get(int(path.stem)) if path.stem.isdecimal() else None
         with suppress(OSError):
             if run is None and path.stat().st_mtime < before.timestamp():

@@ -93,6 +93,10 @@ def issue(store: Store, state: RepoState, number: int) -> View | None:
             "fork": worker.fork,
             "change": worker.change,
             "attempts": dict(worker.attempts),
+            "samples": [
+                {"at": _time(sample.at), "rss_bytes": sample.rss, "cpu_percent": sample.cpu_percent}
+                for sample in store.memos.samples.get(worker.id) or ()
+            ],
         }
     if waiting and not waiting.tried and (worker is None or worker.status.ended):
         view |= {"status": "queued", "title": waiting.title, **asdict(repo_hold(state) or waiting.why)}

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping
 from datetime import timedelta
 
@@ -21,6 +21,7 @@ class Limits:
         self._closed_until = 0.0
         self._message = ""
         self._strikes = 0
+        self.counted = Counter[str]()  # requests, by whether they were charged
         self._writing = threading.Lock()
         self._last_write = float("-inf")
         self._created: deque[float] = deque()
@@ -31,6 +32,7 @@ class Limits:
 
     def note(self, status: int, headers: Mapping[str, str], words: str) -> None:
         """Raises if the reply is a rate limit of either kind."""
+        self.counted["no" if status == 304 else "yes"] += 1
         spent = headers.get("x-ratelimit-remaining") == "0"
         told = _number(headers.get("retry-after"))
         if status != 429 and not (

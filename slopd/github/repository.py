@@ -142,6 +142,9 @@ class Repository:
     def close_issue(self, number: int) -> int:
         return self._send("PATCH", f"issues/{number}", "number", state="closed", state_reason="completed")
 
+    def add_label(self, number: int, label: str) -> int:
+        return self.client.send("POST", f"{self.path}/issues/{number}/labels", {"labels": [label]}, len)
+
     def reopen_issue(self, number: int) -> int:
         return self._send("PATCH", f"issues/{number}", "number", state="open", state_reason="reopened")
 

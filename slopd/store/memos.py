@@ -45,6 +45,7 @@ class Pulse:
 class Memos:
     def __init__(self, database: Database) -> None:
         self.pulse = Memo(database, "pulse", Pulse)
+        self.board = Memo(database, "board", str)  # its address, while it is served
         self.holds = Memo(database, "holds", dict[str, Hold])  # by kind of agent
         self.waiting = Memo(database, "waiting", tuple[Waiting, ...])  # by repository
         self.shown = Memo(database, "shown", str)  # by issue: the text of its status comment

@@ -74,6 +74,12 @@ class Runs:
         with self._db.read() as session:
             return float(session.exec(select(func.total(RunRow.cost_usd)).where(counts)).one())
 
+    def spent_by_day(self, start: datetime) -> dict[str, float]:
+        day = func.date(RunRow.ended_at)
+        query = select(day, func.total(RunRow.cost_usd)).where(col(RunRow.ended_at) >= start).group_by(day)
+        with self._db.read() as session:
+            return dict(session.exec(query).all())
+
     def _find(self, *conditions: Any) -> list[Run]:
         with self._db.read() as session:
             return sorted(

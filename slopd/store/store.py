@@ -17,6 +17,7 @@ from slopd.store.memos import Memos
 from slopd.store.repos import Repos
 from slopd.store.runs import Runs
 from slopd.store.schema import migrate, revision_of, revisions
+from slopd.store.seen import Seen
 from slopd.store.workers import Workers
 
 
@@ -29,6 +30,7 @@ class Store:
         self.runs = Runs(database)
         self.repos = Repos(database)
         self.journal = Journal(database, clock)
+        self.seen = Seen(database, clock)
         self.inbox = Inbox(database)
 
     @classmethod

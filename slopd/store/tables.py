@@ -90,6 +90,12 @@ class InboxRow(SQLModel, table=True):
     data: str
 
 
+class SeenRow(SQLModel, table=True):
+    __tablename__ = "seen"
+    key: str = Field(primary_key=True)
+    at: datetime
+
+
 class MemoRow(SQLModel, table=True):
     __tablename__ = "memo"
     key: str = Field(primary_key=True)

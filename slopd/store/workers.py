@@ -61,6 +61,7 @@ class Workers:
             worker=worker.id,
             title=worker.title,
             pull=worker.pull,
+            age_seconds=round((self._clock.now() - worker.claimed_at).total_seconds()),
             revert=worker.reverts is not None,
             next_step=next_step or worker.why.next_step,
         )

@@ -1,0 +1,1 @@
+"""The board, the API and webhooks. No rules."""

@@ -1,0 +1,38 @@
+"""Puts the routes together, behind the door."""
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from starlette.types import ASGIApp
+
+from slopd.daemon.errands import NotDone
+from slopd.github.errors import GitHubError
+from slopd.settings.errors import SettingsError
+from slopd.store.errors import StoreError
+from slopd.web import api, hooks, monitoring, stream
+from slopd.web.desk import Desk
+from slopd.web.door import Door
+from slopd.workspace.errors import GitError
+
+_STATUSES = {NotDone: 409, SettingsError: 422, GitHubError: 502, GitError: 500, StoreError: 503}
+
+
+def build(desk: Desk, token: str, host: str) -> ASGIApp:
+    app = FastAPI(
+        title="slopd",
+        version="1",
+        description="Send the `token` of `slopd board --print` as a bearer token.",
+        openapi_url="/api/openapi.json",
+        docs_url=None,  # those pages load from a CDN
+        redoc_url=None,
+    )
+    app.state.desk = desk
+    for routes in (api, stream, hooks, monitoring):
+        app.include_router(routes.router)
+
+    def explain(request: Request, error: Exception) -> Response:
+        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        return JSONResponse({"detail": desk.context.redact(str(error))}, status)
+
+    for kind in _STATUSES:
+        app.add_exception_handler(kind, explain)
+    return Door(app, token, host)

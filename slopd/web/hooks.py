@@ -1,0 +1,54 @@
+"""Incoming webhooks. They rest on their signature alone, so that they work through a tunnel."""
+
+import hashlib
+import hmac
+import json
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
+
+from slopd.web.desk import AtDesk, Desk
+
+router = APIRouter(prefix="/hooks", tags=["hooks"])
+
+
+@router.post("/github", status_code=202)
+async def github(desk: AtDesk, request: Request) -> dict[str, bool]:
+    """Only wakes the loop: polling stays the truth. Signed with `GITHUB_WEBHOOK_SECRET`; off without it."""
+    body = await signed_body(desk, request, "GITHUB_WEBHOOK_SECRET", "x-hub-signature-256")
+    delivery = request.headers.get("x-github-delivery") or hashlib.sha256(body).hexdigest()
+    return {"duplicate": not await run_in_threadpool(_wake, desk, delivery[:200], body)}
+
+
+async def signed_body(desk: Desk, request: Request, variable: str, header: str) -> bytes:
+    """The signature is the hex HMAC-SHA256 of the raw body, with or without `sha256=` before it."""
+    secret = desk.context.source.current.environ.get(variable, "")
+    if not secret:
+        raise HTTPException(404, f"This hook is off until {variable} is set.")
+    body = await request.body()
+    given = request.headers.get(header, "").strip().lower().removeprefix("sha256=")
+    if not hmac.compare_digest(
+        given.encode(), hmac.new(secret.encode(), body, "sha256").hexdigest().encode()
+    ):
+        raise HTTPException(401, "The signature is missing or wrong.")
+    return body
+
+
+def _wake(desk: Desk, delivery: str, body: bytes) -> bool:
+    if not desk.store.seen.is_new(f"github:{delivery}"):
+        return False
+    try:
+        state = desk.store.repos.named(json.loads(body)["repository"]["full_name"])
+        keys = {state.key} if state else set()
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+    ):  # form-encoded, or of no repository
+        keys = None
+    for site in desk.daemon.sites.values():
+        if keys is None or site.key in keys:
+            site.woken.set()
+    return True

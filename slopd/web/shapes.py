@@ -1,0 +1,149 @@
+"""The API's shapes, for its OpenAPI description. `daemon/views.py` builds them, and may add keys."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Shape(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+
+class Explained(Shape):
+    reason: str
+    next_step: str
+    needs_you: bool
+    detail: str
+
+
+class Guard(Explained):
+    enabled: bool
+    needed: bool
+    missing: list[str]
+    cause: str | None
+    checks: list[str]
+    checked_at: str | None
+
+
+class BaseCi(Shape):
+    status: str
+    red_streak: int
+    green_streak: int
+    failing: list[str]
+
+
+class Repository(Shape):
+    name: str
+    url: str | None
+    base: str | None
+    paused: bool
+    hold: Explained | None
+    guard: Guard
+    base_ci: BaseCi
+
+
+class Queued(Explained):
+    repo: str
+    issue: int
+    title: str
+
+
+class Worker(Queued):
+    id: int
+    status: str
+    ended: bool
+    since: str
+    branch: str
+    pull: int | None
+    cost_usd: float
+    cost_known: bool
+    peak_rss_bytes: int
+
+
+class DaemonState(Shape):
+    running: bool
+    last_cycle_at: str | None
+    settings_problem: str | None
+
+
+class Status(Shape):
+    daemon: DaemonState
+    repos: list[Repository]
+    workers: list[Worker]
+    queue: list[Queued]
+    agents: list[Explained]
+    spent_today_usd: float
+
+
+class Event(Shape):
+    id: int
+    kind: str
+    message: str
+    at: str
+    repo: str | None
+    issue: int | None
+    warning: bool
+    data: dict[str, Any]
+
+
+class Verdict(Shape):
+    gate: str
+    answer: str
+    reason: str
+
+
+class Run(Shape):
+    id: int
+    role: str
+    state: str
+    summary: str
+    cost_usd: float | None
+
+
+class Issue(Queued):
+    """Once it has had a worker, it has a worker's keys too."""
+
+    status: str
+    gate: list[Verdict]
+    runs: list[Run]
+    events: list[Event]
+    paths: list[str]
+
+
+class Day(Shape):
+    day: str
+    merged: int
+    failed: int
+    reverted: int
+    cost_usd: float
+    median_seconds_to_merge: float | None
+
+
+class Receipt(Shape):
+    id: int
+    fate: str = Field(description="done, refused, dead, or pending if the daemon has not got to it yet")
+    answer: str
+
+
+class LogPage(Shape):
+    text: str
+    offset: int
+    finished: bool
+
+
+class Proposal(Shape):
+    checks: list[str]
+    consequences: str
+
+
+class Approval(BaseModel):
+    change: str | None = Field(None, description="The `change` that you read. Default: the current one")
+
+
+class NewWork(BaseModel):
+    """Either the number of an open issue, or the text of a new one."""
+
+    model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
+    issue: int | None = Field(None, ge=1, lt=2**53)
+    title: str = Field("", max_length=256)
+    body: str = Field("", max_length=50_000)
