@@ -1,6 +1,7 @@
 """Claude Code, through `claude -p` and its stream of JSON events."""
 
 import json
+import signal
 from dataclasses import replace
 from typing import Any
 
@@ -44,7 +45,8 @@ class Claude(Adapter):
             argv += ["--max-budget-usd", dollars(call.budget_usd)]
         if call.session:
             argv.append(f"--resume={call.session}")
-        return self._launch(argv, SWITCHES)
+        # It reports its cost after SIGINT, but not after SIGTERM.
+        return replace(self._launch(argv, SWITCHES), first_signal=signal.SIGINT)
 
     def _on_text(self, line: str) -> str | None:
         is_cut_event = line.startswith('{"')

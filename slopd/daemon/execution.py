@@ -14,8 +14,11 @@ from slopd.model.agent import AgentCall, Report, Role
 from slopd.model.process import Ending, Launch
 from slopd.model.redact import Redactor
 from slopd.model.run import Job, Result
+from slopd.model.sandbox import Sandbox
 from slopd.rules.text import defuse, one_line
+from slopd.runners.layout import Grounds, Host
 from slopd.runners.local import run_process
+from slopd.runners.sandbox import sandboxed
 from slopd.workspace.clone import Clone
 from slopd.workspace.errors import GitError
 from slopd.workspace.worktree import Worktree
@@ -34,6 +37,7 @@ class Order:
     setup: str | None = None
     verify: str | None = None
     call: AgentCall | None = None
+    sandbox: Sandbox | None = None  # None: it is off
     command_env: Mapping[str, str] = field(default_factory=dict, repr=False)
     agent_env: Mapping[str, str] = field(default_factory=dict, repr=False)
 
@@ -65,22 +69,22 @@ class Execution:
         self._worktree = Worktree(clone, folder)
         self.report = Report()
 
-    def perform(self) -> Result:
-        result = self._perform()
+    def perform(self, host: Host) -> Result:
+        result = self._perform(host)
         with suppress(OSError):
             run_note(self._worktree.folder).unlink()
         return result
 
-    def _perform(self) -> Result:
+    def _perform(self, host: Host) -> Result:
         if self._order.call and not self._worktree.exists:  # a session is no use without the files it knew
             self._order = replace(self._order, call=replace(self._order.call, session=None, meter={}))
         try:
             self._worktree.folder.mkdir(parents=True, exist_ok=True)
             run_note(self._worktree.folder).write_text(self._order.marker)
-            code = self._prepare()
+            code = self._prepare(host)
             if code == 0 and self._job.role is not Role.SETUP and not self._stop.is_set():
                 self._progress(launched=True)
-                return self.save(self._ended(self._main()))
+                return self.save(self._ended(self._main(host)))
         except GitError as error:
             self._log.write(f"slopd: {error}")
             return Result(Ending.INTERRUPTED, output=self._log.tail)
@@ -111,11 +115,11 @@ class Execution:
             return self._set_aside(result, error)
         return replace(result, head=head, changed=changed, unresolved=unresolved)
 
-    def _prepare(self) -> int:
+    def _prepare(self, host: Host) -> int:
         """The exit code of `setup`, which runs once in each worktree."""
         self._check_out()
         if self._order.setup and not self._worktree.is_set_up:
-            if code := self._command(self._order.setup) or int(self._stop.is_set()):
+            if code := self._command(host, self._order.setup) or int(self._stop.is_set()):
                 return code
             self._worktree.mark_set_up()
             self._check_out()  # what `setup` did to tracked files is no part of the change
@@ -130,9 +134,9 @@ class Execution:
         else:
             self._worktree.checkout(job.head, order.branch, order.base, job.fork)
 
-    def _main(self) -> int:
+    def _main(self, host: Host) -> int:
         if self._order.call is None:
-            return self._command(self._order.verify or "")
+            return self._command(host, self._order.verify or "")
         adapter = adapter_for(replace(self._order.call, worktree=str(self._worktree.path)))
 
         def on_line(line: str) -> None:
@@ -144,15 +148,52 @@ class Execution:
                 self._progress(report=self.report)
 
         launch = adapter.launch()
-        code = self._process(replace(launch, env={**self._order.agent_env, **launch.env}), on_line)
+        launch = replace(launch, env={**self._order.agent_env, **launch.env})
+        code = self._process(host, launch, self._job.role, on_line)
         self.report = self._redacted(adapter.finish(code))
         return code
 
-    def _command(self, command: str) -> int:
+    def _command(self, host: Host, command: str) -> int:
         self._log.write(self._redact(f"$ {command}"))
-        return self._process(Launch(("sh", "-c", command), self._order.command_env), self._log.write)
+        launch = Launch(("sh", "-c", command), self._order.command_env)
+        return self._process(host, launch, Role.VERIFY, self._log.write)
 
-    def _process(self, launch: Launch, on_line: Callable[[str], None]) -> int:
+    def _process(self, host: Host, launch: Launch, role: Role, on_line: Callable[[str], None]) -> int:
+        if (sandbox := self._order.sandbox) is None:
+            return self._run(launch, on_line)
+        network = sandbox.network
+        if network is not None and role.is_agent:
+            network += sandbox.api_hosts
+        first_lines: list[str] = []
+
+        def watch(line: str) -> None:
+            if len(first_lines) < 2:
+                first_lines.append(line)
+            on_line(line)
+
+        with sandboxed(launch, self._grounds(host, sandbox, role), host, network) as boxed:
+            code = self._run(boxed, watch)
+        if code == 1 and len(first_lines) == 1 and first_lines[0].startswith("bwrap: "):
+            raise OSError("the sandbox could not start the program")  # which is no failure of the work
+        return code
+
+    def _grounds(self, host: Host, sandbox: Sandbox, role: Role) -> Grounds:
+        worktree = self._worktree
+        grounds = Grounds(
+            worktree.path,
+            worktree.home,
+            worktree.tmp,
+            caches=host.home.caches / sandbox.caches if sandbox.caches else None,
+            readable=(self._clone.path / "objects", *map(Path, sandbox.readable)),
+            writable=tuple(map(Path, sandbox.writable)),
+        )
+        if role.writes or not role.is_agent:
+            return grounds
+        # In the writer's home it would find settings and instructions that the writer left for it.
+        own = worktree.folder / "reader"
+        return replace(grounds, home=own / "home", tmp=own / "tmp", may_edit=False, caches=None)
+
+    def _run(self, launch: Launch, on_line: Callable[[str], None]) -> int:
         return run_process(
             launch,
             self._worktree.path,

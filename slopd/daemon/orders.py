@@ -5,12 +5,14 @@ from dataclasses import replace
 from slopd.agents.discovery import resolve
 from slopd.agents.environment import allowed_environment
 from slopd.agents.prompts import render
+from slopd.agents.providers import api_hosts
 from slopd.daemon.execution import Order
 from slopd.daemon.site import Site
 from slopd.model.agent import AgentCall, Price, Role
 from slopd.model.brief import Brief
 from slopd.model.repo import RepoState
 from slopd.model.run import Run
+from slopd.model.sandbox import Sandbox
 from slopd.model.worker import Worker
 from slopd.rules.dispatch import allowance, day_of
 from slopd.rules.text import one_line
@@ -42,18 +44,32 @@ def full_order(site: Site, worker: Worker, run: Run) -> Order:
     role, repo = run.job.role, site.repo
     order = replace(bare_order(site.state, worker, run), setup=repo.setup, verify=repo.verify)
     about = {"SLOPD_REPO": site.state.name, "SLOPD_ISSUE": str(run.issue)}
-    order = replace(order, command_env=_environment(site, None, Role.VERIFY) | about)
+    order = replace(order, command_env=environment(site, None, Role.VERIFY) | about, sandbox=_sandbox(site))
     if not role.is_agent:
         return order
     call = _call(site, worker, run, order.base)
-    return replace(order, call=call, agent_env=_environment(site, call.kind, role))
+    env = environment(site, call.kind, role)
+    sandbox = order.sandbox and replace(order.sandbox, api_hosts=api_hosts(call.kind, env))
+    return replace(order, call=replace(call, sandboxed=bool(sandbox)), agent_env=env, sandbox=sandbox)
 
 
-def _environment(site: Site, kind: str | None, role: Role) -> dict[str, str]:
-    context = site.context
-    allowed = allowed_environment(
-        kind, context.source.current.environ, site.settings.agent_for(site.repo, role).env
+def _sandbox(site: Site) -> Sandbox | None:
+    agent, network = site.settings.agent, site.repo.network
+    if agent.sandbox == "off" and network is None:  # a list that was added this instant is still enforced
+        return None
+    return Sandbox(
+        readable=tuple(map(str, agent.sandbox_read)),
+        writable=tuple(map(str, agent.sandbox_write)),
+        caches=site.key if agent.shared_caches else None,
+        network=network,
     )
+
+
+def environment(site: Site, kind: str | None, role: Role) -> dict[str, str]:
+    context, loaded = site.context, site.context.source.current
+    own = loaded.repo_envs.get(site.key, {})
+    names = (*site.settings.agent_for(site.repo, role).env, *own)
+    allowed = allowed_environment(kind, {**loaded.environ, **own}, names)
     context.redact.learn(secrets_in(allowed))
     return {name: value for name, value in allowed.items() if site.github.client.token not in value}
 

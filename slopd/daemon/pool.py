@@ -10,6 +10,7 @@ from typing import Any
 from loguru import logger
 
 from slopd.agents.discovery import AgentMissing
+from slopd.daemon.containment import Containment
 from slopd.daemon.context import Context
 from slopd.daemon.execution import Execution, Stop
 from slopd.daemon.orders import full_order
@@ -20,6 +21,7 @@ from slopd.model.agent import Report
 from slopd.model.process import Ending, ProcessId
 from slopd.model.run import Result, Run, RunState
 from slopd.rules.dispatch import hold_after, hold_why
+from slopd.runners.layout import Host
 from slopd.runners.sampling import headroom
 from slopd.store.errors import StoreError
 from slopd.workspace.errors import GitError
@@ -45,8 +47,10 @@ class Pool:
     def __init__(self, context: Context) -> None:
         self._context, self._store, self._clock = context, context.store, context.clock
         self.live: dict[int, Live] = {}
+        self.containment = Containment(context)
 
     def start(self, site: Site, run: Run, agent: str | None) -> None:
+        self.containment.note_start(site)
         # The marker is stored before the process exists, so that it can be found after any crash.
         marker, now = secrets.token_hex(16), self._clock.now()
         run = self._store.runs.update(
@@ -131,7 +135,7 @@ class Pool:
             with RunLog(run_log(context.home, run.id)) as log:
                 order = full_order(site, worker, run)
                 execution = Execution(order, site.clone, folder, log, context.redact, live.stop, progress)
-                live.result = execution.perform()
+                live.result = execution.perform(Host(context.home, context.source.current.environ))
                 live.report = execution.report
         except (AgentMissing, GitError, StoreError) as error:
             live.result = Result(Ending.INTERRUPTED, output=context.redact(str(error)))

@@ -24,7 +24,7 @@ def spawn_runs(context: Context, pool: Pool, sites: Mapping[str, Site]) -> None:
         site = sites[run.repo]
         try:
             agent = agent_of(site, run.job.role)[0] if run.job.role.is_agent else None
-            why = _held(context, pool, site, agent)
+            why = _held(context, pool, site, run, agent)
         except AgentMissing as missing:
             why = Why("The agent's program is missing.", str(missing), needs_you=True)
         if why is None:
@@ -33,10 +33,12 @@ def spawn_runs(context: Context, pool: Pool, sites: Mapping[str, Site]) -> None:
             _hold(context, run, why)
 
 
-def _held(context: Context, pool: Pool, site: Site, agent: str | None) -> Why | None:
+def _held(context: Context, pool: Pool, site: Site, run: Run, agent: str | None) -> Why | None:
     store, now = context.store, context.clock.now()
     if site.state.paused:
         return PAUSED
+    if obstacle := pool.containment.obstacle(site, run.job.role, agent):
+        return obstacle
     if tight := too_tight(headroom(context.home.path), context.settings.limits):
         _tell_daily(context, "machine.low", tight)
         return tight

@@ -10,6 +10,9 @@ class Launch:
     argv: tuple[str, ...]
     env: Mapping[str, str] = field(default_factory=dict)
     stdin: str = ""
+    first_signal: int | None = None  # asks it to stop, before TERM and KILL
+    wrapped: bool = False  # argv starts with bwrap, whose end would kill all inside it at once
+    descriptors: tuple[int, ...] = ()  # open files that it inherits
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import os
 import selectors
 import subprocess
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,12 +14,13 @@ from typing import IO
 import psutil
 
 from slopd.model.process import Launch, ProcessId
-from slopd.runners.processes import MARKER_VARIABLE, identify, is_alive, reap
+from slopd.runners.processes import MARKER_VARIABLE, identify, interrupt, is_alive, reap
 
 LINE_LIMIT = 1024 * 1024
 _CHUNK = 65_536
 _POLL = 0.05
 _LAST_READS = 32  # more than a pipe holds, yet an end even if something escaped and still writes
+_SIGNALLED = {137: -9, 143: -15}  # bwrap tells of a signal as a shell does
 
 
 def run_process(
@@ -48,8 +50,13 @@ def run_process(
             )
             while is_alive(main) and not stop.is_set():
                 pipes.pump(_POLL)
+            if launch.first_signal and is_alive(main):
+                interrupt(root, launch.first_signal, launch.wrapped)
+                deadline = time.monotonic() + grace
+                while is_alive(main) and time.monotonic() < deadline:
+                    pipes.pump(_POLL)
             with ThreadPoolExecutor(1, "reaper") as pool:  # so that a dying process can still write
-                reaping = pool.submit(reap, marker, root, grace)
+                reaping = pool.submit(reap, marker, root, grace, launch.wrapped)
                 while pipes.are_open and not reaping.done():
                     pipes.pump(_POLL)
                 reaping.result()
@@ -58,7 +65,7 @@ def run_process(
             reap(marker, root, grace)
             child.kill()
             raise
-    return child.returncode
+    return _SIGNALLED.get(child.returncode, child.returncode) if launch.wrapped else child.returncode
 
 
 def _start(launch: Launch, cwd: Path, marker: str) -> subprocess.Popen[bytes]:
@@ -67,7 +74,8 @@ def _start(launch: Launch, cwd: Path, marker: str) -> subprocess.Popen[bytes]:
     try:
         return subprocess.Popen(
             launch.argv,
-            cwd=cwd,
+            cwd="/" if launch.wrapped else cwd,  # bwrap is outside the box: it may load nothing of the run's
+            pass_fds=launch.descriptors,
             env={**launch.env, MARKER_VARIABLE: marker},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

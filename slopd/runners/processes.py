@@ -62,13 +62,28 @@ def find(
     return set(filter(is_alive, family))
 
 
-def reap(marker: str, process: ProcessId | None = None, grace: float = 5.0) -> int:
-    """TERM all of a run's processes, KILL those left after `grace` seconds, and say how many there were."""
+def interrupt(root: ProcessId, number: int, wrapped: bool) -> None:
+    """Signal the run's program and its process group, as Ctrl-C would, but not a wrapper around them."""
+    with suppress(psutil.Error, OSError):
+        leader = psutil.Process(root.pid)
+        groups = {os.getpgid(child.pid) for child in leader.children()} if wrapped else {root.pid}
+        for member in find(root.marker, root) - ({leader} if wrapped else set()):
+            with suppress(psutil.Error, OSError):
+                if os.getpgid(member.pid) in groups:
+                    member.send_signal(number)
+
+
+def reap(marker: str, process: ProcessId | None = None, grace: float = 5.0, wrapped: bool = False) -> int:
+    """TERM all of a run's processes, KILL those left after `grace` seconds, and say how many there were.
+
+    A wrapper gets no TERM: it would die at once, and take the others' grace with it.
+    """
+    wrapper = process.pid if process and wrapped else None
     seen: set[psutil.Process] = set()
     kill_at = time.monotonic() + grace
     while alive := find(marker, process, seen):
         overdue = time.monotonic() - kill_at
-        for member in alive if overdue >= 0 else alive - seen:
+        for member in alive if overdue >= 0 else {p for p in alive - seen if p.pid != wrapper}:
             with suppress(psutil.Error):
                 member.send_signal(signal.SIGKILL if overdue >= 0 else signal.SIGTERM)
         seen |= alive

@@ -62,5 +62,15 @@ class Home:
         return self.path / "worktrees"
 
     @property
+    def caches(self) -> Path:
+        return self.path / "caches"
+
+    @property
+    def state(self) -> tuple[Path, ...]:
+        """What slopd itself keeps here, as against what the user may put beside it."""
+        files = (self.settings_file, self.env_file, self.database)
+        return (*files, self.backups, self.logs, self.clones, self.worktrees, self.caches)
+
+    @property
     def lock_file(self) -> Path:
         return self.path / "slopd.lock"

@@ -12,6 +12,7 @@ from slopd.settings.environment import overrides, variable_for
 from slopd.settings.errors import SettingsError
 from slopd.settings.explain import Location, explain
 from slopd.settings.home import Home
+from slopd.settings.repo_env import read_repo_envs
 from slopd.settings.schema import RepoSettings, Settings, repo_entries
 from slopd.settings.syntax import parse_env, parse_toml
 from slopd.settings.text import decode, read_bytes
@@ -26,6 +27,7 @@ class Loaded:
     settings: Settings
     environ: Mapping[str, str] = field(repr=False)  # slopd.env, under the real environment
     secrets: frozenset[str] = field(repr=False)
+    repo_envs: Mapping[str, Mapping[str, str]] = field(repr=False)  # each `env_file`, by repository key
 
 
 class Files(NamedTuple):
@@ -60,7 +62,9 @@ def interpret(files: Files, home: Home, environ: Mapping[str, str], repos: Seque
     passed = {name: variables[name] for name in _passed_through(settings) if name in variables}
     overridden = {name: variables[name] for name in env_file}
     urls = {url for url in settings.notify.urls if url != "desktop"}
-    return Loaded(settings, variables, secrets_in(env_file) | secrets_in(overridden | passed) | urls)
+    repo_envs = read_repo_envs(settings, home, variables)
+    secrets = frozenset(urls).union(*map(secrets_in, (env_file, overridden | passed, *repo_envs.values())))
+    return Loaded(settings, variables, secrets, repo_envs)
 
 
 def secrets_in(variables: Mapping[str, str]) -> frozenset[str]:

@@ -88,6 +88,9 @@ class RepoAgentSettings(AgentLayer):
 class AgentSettings(RepoAgentSettings):
     timeout: values.Period = timedelta(hours=1)
     sandbox: Annotated[Sandbox, one_of(Sandbox)] = "required"
+    sandbox_read: values.Paths = ()
+    sandbox_write: values.Paths = ()
+    shared_caches: values.Switch = True
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,8 @@ class RepoSettings(Table):
     address: values.Switch = True
     revert: values.Switch = True
     routines: values.Folder = None
+    network: values.Hosts = None
+    env_file: values.Folder = None
     merge_method: Annotated[MergeMethod | None, one_of(MergeMethod, unset="auto")] = None
     protected: values.Items = PROTECTED
     priorities: values.Priorities = PRIORITIES

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from slopd.settings.errors import SettingsError
 from slopd.settings.home import Home
 from slopd.settings.load import Files, Loaded, interpret
+from slopd.settings.repo_env import read_repo_envs
 
 
 class SettingsSource:
@@ -31,7 +32,8 @@ class SettingsSource:
             return self.current
 
     def _follow(self, files: Files) -> None:
-        if files == self._files:
+        now = self.current
+        if files == self._files and read_repo_envs(now.settings, self._home, now.environ) == now.repo_envs:
             return
         # Editors remove or empty a file as they save it, and the defaults would undo merge = "never".
         if self._files.settings.strip() and not files.settings.strip():

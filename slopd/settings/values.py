@@ -13,6 +13,8 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
+from slopd.settings.network import Destination
+
 GITHUB_CREDENTIALS = ("GITHUB_TOKEN", "GH_TOKEN", "GITHUB_ENTERPRISE_TOKEN", "GH_ENTERPRISE_TOKEN")
 VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
@@ -149,6 +151,30 @@ def _items(value: object, separator: str = r"[,\n]") -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, map(_text, items))))
 
 
+def _paths(value: object, info: ValidationInfo) -> tuple[Path, ...]:
+    items = (
+        [str(item) if isinstance(item, Path) else item for item in value]
+        if isinstance(value, tuple)
+        else value
+    )
+    return tuple(filter(None, (_folder(item, info) for item in _items(items))))
+
+
+def _hosts(value: object) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    hosts = _items(value, r"[,\s]")
+    for position, host in enumerate(hosts, start=1):
+        try:
+            Destination.parse(host)
+        except ValueError:
+            raise ValueError(
+                f'takes hosts like "example.com", "*.example.com" or "example.com:8443", without a scheme '
+                f"or a path; item {position} is none. Leave the setting out for an open network"
+            ) from None
+    return hosts
+
+
 def _priorities(value: object) -> tuple[str, ...]:
     labels = _items(value)
     return labels if "*" in labels else (*labels, "*")
@@ -221,6 +247,8 @@ Switch = Annotated[bool, BeforeValidator(_switch)]
 Text = Annotated[str | None, BeforeValidator(_text)]
 Label = Annotated[str, BeforeValidator(_label)]
 Folder = Annotated[Path | None, BeforeValidator(_folder)]
+Paths = Annotated[tuple[Path, ...], BeforeValidator(_paths)]
+Hosts = Annotated[tuple[str, ...] | None, BeforeValidator(_hosts)]
 Items = Annotated[tuple[str, ...], BeforeValidator(lambda value: _items(value))]
 Priorities = Annotated[tuple[str, ...], BeforeValidator(_priorities)]
 Command = Annotated[tuple[str, ...], BeforeValidator(_command)]

@@ -71,7 +71,8 @@ def test_the_example_shows_the_defaults(loaded):
     assert loaded(EXAMPLE).settings == Settings(repos=(RepoSettings(name="owner/name"),))
 
 
-def test_the_example_has_every_key_and_loads_uncommented(loaded):
+def test_the_example_has_every_key_and_loads_uncommented(home, loaded):
+    (home.path / "project.env").touch()
     text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", EXAMPLE)
     written = tomllib.loads(text)
     written["repos"] = written["repos"][0]

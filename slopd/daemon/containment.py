@@ -1,0 +1,64 @@
+"""Whether a run can be contained as the settings ask. If not, it does not start."""
+
+import math
+
+from slopd.agents.providers import missing_sign_in
+from slopd.daemon.context import Context
+from slopd.daemon.orders import environment
+from slopd.daemon.site import Site
+from slopd.model.agent import Role
+from slopd.model.why import Why
+from slopd.runners.sandbox import probe
+
+_RETRY_SECONDS = 60
+_OFF = (
+    "The sandbox is off. slopd can then only keep the GitHub credential out of runs' environment: "
+    "they can read and change whatever you can, slopd.env included."
+)
+_UNENFORCED = Why(
+    "The repository's `network` list cannot be enforced with the sandbox off.",
+    'Set `agent.sandbox = "required"`, or remove `network`.',
+    needs_you=True,
+)
+
+
+class Containment:
+    """Only the machine's thread calls these methods."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        # By whether the network is limited: what the probe found, and until when that stands.
+        self._probed: dict[bool, tuple[str | None, float]] = {}
+        self._told: set[tuple[str, str]] = set()
+
+    def obstacle(self, site: Site, role: Role, agent: str | None) -> Why | None:
+        limited = site.repo.network is not None
+        if site.settings.agent.sandbox == "off":
+            return self._warn("sandbox.unavailable", _UNENFORCED) if limited else None
+        if problem := self._problem(limited):
+            why = Why("The sandbox does not work on this machine, so no run starts.", problem, needs_you=True)
+            return self._warn("sandbox.unavailable", why)
+        passed = site.settings.agent_for(site.repo, role).env
+        if agent and (step := missing_sign_in(agent, environment(site, agent, role), passed)):
+            reason = f"The agent `{agent}` cannot sign in: the sandbox hides your own login from it."
+            return self._warn("agent.paused", Why(reason, step, needs_you=True))
+        return None
+
+    def note_start(self, site: Site) -> None:
+        if site.settings.agent.sandbox == "off" and ("sandbox.off", _OFF) not in self._told:
+            self._context.store.events.add("sandbox.off", _OFF)
+            self._told.add(("sandbox.off", _OFF))
+
+    def _problem(self, limited: bool) -> str | None:
+        now = self._context.clock.monotonic()
+        problem, until = self._probed.get(limited, (None, -math.inf))
+        if now >= until:
+            problem = probe(self._context.source.current.environ, network=limited)
+            self._probed[limited] = problem, now + _RETRY_SECONDS if problem else math.inf
+        return problem
+
+    def _warn(self, kind: str, why: Why) -> Why:
+        if (kind, why.reason) not in self._told:
+            self._context.store.events.add(kind, why.reason, warning=True, next_step=why.next_step)
+            self._told.add((kind, why.reason))
+        return why

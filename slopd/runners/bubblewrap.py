@@ -1,0 +1,33 @@
+"""A box on Linux: bubblewrap's arguments."""
+
+from pathlib import Path
+
+from slopd.runners.box import SCRATCH, Access, Box
+
+# --die-with-parent follows the thread that started bwrap. `run_process` keeps that thread until the end.
+_ISOLATION = ("--unshare-all", "--cap-drop", "ALL", "--new-session", "--die-with-parent")
+# Root needs no capability to write the kernel's settings, and bwrap does not always cover them.
+_KERNEL = ("--dev", "/dev", "--proc", "/proc", "--ro-bind", "/proc/sys", "/proc/sys")
+
+
+def arguments(box: Box, *, share_network: bool) -> list[str]:
+    words = [*_ISOLATION, *(["--share-net"] if share_network else []), *_KERNEL]
+    for path in SCRATCH:
+        words += ["--tmpfs", str(path)]
+    covers = [Path("/")]
+    for path, access in box.rules.items():
+        if access is not Access.HIDDEN:
+            words += ["--bind" if access is Access.WRITE else "--ro-bind", str(path), str(path)]
+        elif path in SCRATCH:
+            continue
+        elif path.is_dir():
+            words += ["--tmpfs", str(path)]
+            covers.append(path)
+        else:
+            words += ["--ro-bind", "/dev/null", str(path)]
+    for link, target in box.links.items():
+        if box.access(link) is Access.HIDDEN:  # the others come with their folder
+            words += ["--symlink", target, str(link)]
+    for path in covers:  # last, since mount points are made in them
+        words += ["--remount-ro", str(path)]
+    return [*words, "--chdir", str(box.cwd), "--"]

@@ -1,0 +1,131 @@
+"""Derives a run's box and environment from the machine that runs it."""
+
+import os
+import pwd
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import slopd
+from slopd.model.process import Launch
+from slopd.runners.box import Access, Box, links_to, real, within
+from slopd.runners.toolchains import Toolchains
+from slopd.settings.home import Home
+
+# All that a run sees of the system. /var, /run, /srv, /mnt and the like are simply not there.
+_SYSTEM = """
+    /usr /bin /sbin /lib /lib32 /lib64 /libx32 /etc /opt /sys /nix/store /gnu/store /snap
+    /run/current-system /home/linuxbrew/.linuxbrew /var/lib/ca-certificates /var/cache/fontconfig
+    /etc/resolv.conf /etc/hosts /etc/localtime /run/systemd/resolve/stub-resolv.conf
+"""
+_MACOS = """
+    /System/Library /System/Cryptexes /System/Volumes/Preboot/Cryptexes /Library/Apple /Library/Developer
+    /Library/Frameworks /Library/Java /Library/Preferences /Applications/Xcode.app /var/db/timezone
+    /var/db/dyld /var/db/xcode_select_link /var/select
+"""
+# A run has no capabilities, but under a daemon that is root it still owns these.
+_SYSTEM_SECRETS = """
+    /etc/shadow /etc/shadow- /etc/gshadow /etc/gshadow- /etc/security/opasswd /etc/sudoers /etc/sudoers.d
+    /etc/ssh /etc/ssl/private /etc/pki/tls/private /etc/letsencrypt /etc/krb5.keytab /etc/wireguard
+    /etc/NetworkManager/system-connections /etc/apt/auth.conf /etc/apt/auth.conf.d /etc/credstore
+    /etc/docker /etc/kubernetes /etc/rancher
+"""
+_SHARED = "/home /Users /tmp /var/tmp /run /dev /proc"  # a toolchain may lie in one of these, but not be one
+_SOCKETS = """
+    SSH_AUTH_SOCK DBUS_SESSION_BUS_ADDRESS DBUS_SYSTEM_BUS_ADDRESS DOCKER_HOST CONTAINER_HOST GPG_AGENT_INFO
+    XDG_RUNTIME_DIR
+"""
+# Without these, each tool falls back on a folder under the run's own HOME.
+_USERS_OWN = re.compile(
+    "XDG_.*|CLAUDE_CONFIG_DIR|CODEX_HOME|CARGO_HOME|GOPATH|GOCACHE|GOMODCACHE|GRADLE_USER_HOME|GEM_HOME"
+    "|DENO_DIR|BUN_INSTALL|PNPM_HOME|UV_CACHE_DIR|UV_PYTHON_INSTALL_DIR"
+)
+_CACHES = {"PIP_CACHE_DIR": "pip", "UV_CACHE_DIR": "uv", "npm_config_cache": "npm", "GOMODCACHE": "go"}
+_FIRST_PERSON = 500  # lower user ids are the system's, with homes like /usr/sbin
+
+
+@dataclass(frozen=True)
+class Host:
+    """The machine that a run is on: slopd's home and environment there."""
+
+    home: Home
+    environ: Mapping[str, str] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """The places that are a run's own."""
+
+    tree: Path
+    home: Path
+    tmp: Path
+    may_edit: bool = True
+    caches: Path | None = None
+    readable: Sequence[Path] = ()
+    writable: Sequence[Path] = ()
+
+
+def lay_out(launch: Launch, grounds: Grounds, host: Host) -> tuple[Launch, Box]:
+    own = [grounds.home, grounds.tmp, *filter(None, [grounds.caches])]
+    for folder in own:
+        folder.mkdir(parents=True, exist_ok=True)
+    system = _words(_SYSTEM + (_MACOS if sys.platform == "darwin" else ""))
+    homes = {*map(real, _homes(host.environ))} - {Path("/"), *map(real, system)}
+    private = {real(host.home.path), *homes}
+    hidden = [*private, *_words(_SYSTEM_SECRETS), *_sockets(host.environ)]
+    bare = Box.of({Access.READ: system, Access.HIDDEN: hidden}, grounds.tree)
+    whole = {above for place in (*private, *map(real, _words(_SHARED))) for above in (place, *place.parents)}
+    state, changeable = [*map(real, host.home.state)], [*map(real, grounds.writable)]
+
+    def may_show(path: Path) -> bool:
+        target = real(path)
+        planted = any(within(link, (*changeable, *state)) for link in links_to(path))  # by an earlier run
+        return not (target in whole or within(target, state) or planted)
+
+    tools = Toolchains(may_show, lambda path: bare.access(path) is Access.READ)
+    tools.add_environment(launch.env, Path(host.environ.get("HOME") or os.path.expanduser("~")))
+    tools.add_command(launch.argv)
+    package = [Path(slopd.__file__).parent] if sys.executable in launch.argv else []
+    wanted = {
+        Access.READ: [*system, *tools.paths, *package, grounds.tree, *grounds.readable],
+        Access.WRITE: [*own, *grounds.writable, *([grounds.tree] if grounds.may_edit else [])],
+        Access.HIDDEN: [*hidden, *tools.credentials],
+    }
+    env = {name: value for name, value in launch.env.items() if not _USERS_OWN.fullmatch(name)}
+    return replace(launch, env=env | tools.variables | _variables(grounds)), Box.of(wanted, grounds.tree)
+
+
+def _variables(grounds: Grounds) -> dict[str, str]:
+    variables = {
+        "HOME": str(grounds.home),
+        **dict.fromkeys(("TMPDIR", "CLAUDE_CODE_TMPDIR"), str(grounds.tmp)),
+    }
+    if grounds.caches:
+        variables |= {name: str(grounds.caches / folder) for name, folder in _CACHES.items()}
+        variables["UV_LINK_MODE"] = "copy"  # a hard link would let one worker's edit reach another
+    return variables
+
+
+def _homes(environ: Mapping[str, str]) -> Iterator[Path]:
+    me = os.getuid()
+    accounts = (
+        user.pw_dir for user in pwd.getpwall() if user.pw_uid in (0, me) or user.pw_uid >= _FIRST_PERSON
+    )
+    homes = {*accounts, *(environ.get(name, "") for name in ("HOME", "CLAUDE_CONFIG_DIR", "CODEX_HOME"))}
+    return (Path(home) for home in (*homes, os.path.expanduser("~")) if os.path.isabs(home))
+
+
+def _sockets(environ: Mapping[str, str]) -> Iterator[Path]:
+    """A read-only mount does not keep anyone from connecting, so one in a visible folder is covered."""
+    for name in _SOCKETS.split():
+        value = environ.get(name, "")
+        if os.path.isabs(value):
+            yield Path(value)
+        yield from (Path(unquote(path)) for path in re.findall(r"(?:unix://|path=)(/[^,;]*)", value))
+
+
+def _words(paths: str) -> list[Path]:
+    return [Path(path) for path in paths.split()]

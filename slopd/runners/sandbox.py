@@ -1,0 +1,131 @@
+"""Puts a process in this machine's sandbox, and finds out whether that works here."""
+
+import errno
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from slopd.model.process import Launch
+from slopd.runners import bubblewrap, seatbelt
+from slopd.runners.layout import Grounds, Host, lay_out
+from slopd.runners.proxy import Proxy
+from slopd.settings.home import Home
+from slopd.settings.network import Destination
+
+_INSTALL = "Install the package `bubblewrap` (`sudo apt install bubblewrap`, or with dnf or pacman)."
+_NAMESPACES = (
+    "It needs user namespaces: on Ubuntu 23.10 and later, add an AppArmor rule that grants `userns` to "
+    "/usr/bin/bwrap (see docs/security.md); in a container, allow them."
+)
+_TURN_OFF = 'Or set `agent.sandbox = "off"`, and let runs do whatever you can.'
+_PROBE_PATIENCE = 10
+_PROXY_PORT = 31280
+# Runs first in an empty network namespace. It opens a port there and hands it to the proxy outside.
+_HAND_OVER = f"""
+import os, signal, socket, sys
+port = socket.create_server(("127.0.0.1", {_PROXY_PORT}))
+with port, socket.socket(fileno=int(sys.argv[1])) as out:
+    socket.send_fds(out, [b"."], [port.fileno()])
+for number in (signal.SIGPIPE, signal.SIGXFSZ):
+    signal.signal(number, signal.SIG_DFL)
+try:
+    os.execvp(sys.argv[2], sys.argv[2:])
+except OSError as error:
+    sys.exit(f"bwrap: execvp {{sys.argv[2]}}: {{error.strerror}}")
+"""
+
+
+@contextmanager
+def sandboxed(
+    launch: Launch, grounds: Grounds, host: Host, network: Sequence[str] | None
+) -> Iterator[Launch]:
+    """The same launch inside the sandbox, good for as long as this is open. Raises OSError."""
+    program = _program(host.environ)
+    with ExitStack() as stack:
+        port = None
+        if network is not None:
+            launch, port = stack.enter_context(_proxied(launch, [*map(Destination.parse, network)]))
+        launch, box = lay_out(launch, grounds, host)
+        if sys.platform == "darwin":
+            yield replace(launch, argv=(program, *seatbelt.arguments(box, proxy_port=port), *launch.argv))
+        else:
+            words = bubblewrap.arguments(box, share_network=port is None)
+            yield replace(launch, argv=(program, *words, *launch.argv), wrapped=True)
+
+
+def probe(environ: Mapping[str, str], *, network: bool = False) -> str | None:
+    """Runs a command in the sandbox. None if that works, else what is wrong and how to fix it.
+
+    `network` tries it as for a repository with an allow-list.
+    """
+    try:
+        with TemporaryDirectory(prefix="slopd-probe-") as name:
+            folder, launch = Path(name), Launch(("sh", "-c", "echo works"), {"PATH": os.defpath})
+            grounds, host = Grounds(folder, folder, folder), Host(Home(folder / "none"), environ)
+            with sandboxed(launch, grounds, host, () if network else None) as boxed:
+                done = subprocess.run(
+                    boxed.argv,
+                    cwd=folder,
+                    env=boxed.env,
+                    pass_fds=boxed.descriptors,
+                    input=b"",
+                    capture_output=True,
+                    timeout=_PROBE_PATIENCE,
+                )
+    except OSError as error:
+        return f"{error.strerror or error} {_TURN_OFF}"
+    except subprocess.TimeoutExpired:
+        return f"A trial of it did not end within {_PROBE_PATIENCE} s. {_TURN_OFF}"
+    if (done.returncode, done.stdout) == (0, b"works\n"):
+        return None
+    said = " ".join(done.stderr.decode(errors="replace").split())[:300] or f"exit code {done.returncode}"
+    fix = "Start slopd outside any other sandbox." if sys.platform == "darwin" else _NAMESPACES
+    return f"A trial of it failed ({said}). {fix} {_TURN_OFF}"
+
+
+def _program(environ: Mapping[str, str]) -> str:
+    if sys.platform == "darwin":
+        return "/usr/bin/sandbox-exec"
+    folders = filter(os.path.isabs, environ.get("PATH", os.defpath).split(os.pathsep))
+    if found := shutil.which("bwrap", path=os.pathsep.join(folders)):
+        return found
+    raise OSError(errno.ENOENT, f"`bwrap` is not on PATH. {_INSTALL}")
+
+
+@contextmanager
+def _proxied(launch: Launch, allowed: Sequence[Destination]) -> Iterator[tuple[Launch, int]]:
+    if sys.platform == "darwin":
+        with socket.create_server(("127.0.0.1", 0)) as listener, Proxy(allowed).serving(lambda: listener):
+            port = listener.getsockname()[1]
+            yield _through(port, launch, allowed), port
+    else:
+        ours, theirs = socket.socketpair()
+        with theirs, Proxy(allowed).serving(lambda: _handed_over(ours)):
+            argv = (sys.executable, "-I", "-S", "-c", _HAND_OVER, str(theirs.fileno()), *launch.argv)
+            launch = replace(launch, argv=argv, descriptors=(theirs.fileno(),))
+            yield _through(_PROXY_PORT, launch, allowed), _PROXY_PORT
+
+
+def _handed_over(channel: socket.socket) -> socket.socket:
+    with channel:
+        _, descriptors, _, _ = socket.recv_fds(channel, 1, 1)
+    if not descriptors:
+        raise ConnectionAbortedError("the sandbox ended before it opened its port")
+    return socket.socket(fileno=descriptors[0])
+
+
+def _through(port: int, launch: Launch, allowed: Sequence[Destination]) -> Launch:
+    # Servers that the run starts on its own loopback are reached directly, unless that name is on the list.
+    listed = {entry.host for entry in allowed}
+    direct = ",".join(name for name in ("localhost", "127.0.0.1", "::1") if name not in listed)
+    proxies = dict.fromkeys(("http_proxy", "https_proxy", "all_proxy"), f"http://127.0.0.1:{port}")
+    variables = proxies | {"no_proxy": direct}
+    variables |= {name.upper(): value for name, value in variables.items()}
+    return replace(launch, env={**launch.env, **variables, "NODE_USE_ENV_PROXY": "1"})
