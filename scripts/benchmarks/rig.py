@@ -2,8 +2,9 @@
 
 import os
 import re
+import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -26,6 +27,14 @@ AGENT = """
 if [ "$SLOPD_ROLE" = review ]; then echo '{"outcome": "approve", "summary": "Fine.", "cost_usd": 0.05}'
 else echo work >"issue-$SLOPD_ISSUE.txt"; echo '{"summary": "Wrote the file.", "cost_usd": 0.25}'; fi
 """
+
+
+def wait_for(condition: Callable[[], object], seconds: float = 4 * CYCLE) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise RuntimeError(f"Nothing came of it in {seconds} s")
+        time.sleep(0.05)
 
 
 class HandClock:

@@ -11,6 +11,7 @@ from slopd.daemon.clock import SystemClock
 from slopd.daemon.logs import start_logging
 from slopd.github.errors import GitHubError
 from slopd.model.redact import Redactor
+from slopd.service.watchdog import supervised
 from slopd.settings.home import Home
 from slopd.settings.source import SettingsSource
 from slopd.workspace.errors import GitError, require_git
@@ -18,10 +19,12 @@ from slopd.workspace.errors import GitError, require_git
 if TYPE_CHECKING:  # these import GitPython, which fails without git
     from slopd.daemon.site import Site
 
+_NETWORK = ("HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
+
 
 def run(repos: list[str]) -> None:
     home, redact = Home.find(os.environ), Redactor()
-    source = SettingsSource(home, os.environ, repos)
+    source = _settings(home, repos)
     require_git()
     from slopd.daemon.daemon import booted
     from slopd.daemon.loop import Loop
@@ -36,6 +39,7 @@ def run(repos: list[str]) -> None:
                 from slopd.web.server import serving
 
                 stack.enter_context(serving(daemon, *address))
+            stack.enter_context(supervised(os.environ, daemon.is_alive))
             loop.run()
 
 
@@ -61,10 +65,19 @@ def dry_run(repos: list[str]) -> None:
 @contextmanager
 def reading_github(repos: list[str]) -> Iterator[list["Site"]]:
     home, redact = Home.find(os.environ), Redactor()
-    source = SettingsSource(home, os.environ, repos)
+    source = _settings(home, repos)
     require_git()
     from slopd.daemon.rehearsal import rehearsal
 
     start_logging(None, redact, terminal=True)
     with rehearsal(home, source, SystemClock(), redact) as sites:
         yield sites
+
+
+def _settings(home: Home, repos: list[str]) -> SettingsSource:
+    """The HTTP library looks for proxies and certificates only in the real environment, not in slopd.env."""
+    source = SettingsSource(home, os.environ, repos)
+    for name, value in source.current.environ.items():
+        if name.upper() in _NETWORK:
+            os.environ.setdefault(name, value)
+    return source

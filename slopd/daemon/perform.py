@@ -35,10 +35,11 @@ from slopd.workspace.scan import scan
 def perform(site: Site, s: Situation, action: Action) -> Worker | None:
     """The worker as it is afterwards, or None if it has nothing more to do this cycle."""
     if isinstance(action, Step):
+        action = _redacted(site, action)  # before comparing, or it would always look new
         return None if action == Step(s.worker) else store_step(site, s.worker, action)
     # Saving fails if a cancel came in since the facts were read, so nothing is sent for a cancelled worker.
     gate = judge(s, s.pull) if s.pull and isinstance(action, Merge | Enqueue) else s.worker.gate
-    s = replace(s, worker=site.store.workers.save(replace(s.worker, gate=gate)))
+    s = replace(s, worker=site.store.workers.save(replace(s.worker, gate=site.context.redact.deep(gate))))
     match action:
         case Push():
             step = _push(site, s.worker)
@@ -55,6 +56,7 @@ def perform(site: Site, s: Situation, action: Action) -> Worker | None:
 
 
 def store_step(site: Site, before: Worker, step: Step) -> Worker:
+    step = _redacted(site, step)
     worker, job = step.worker, step.job
     if job and step.logs_of:
         job = replace(job, evidence=ci_evidence(site, step.logs_of))
@@ -77,6 +79,14 @@ def _rerun(site: Site, worker: Worker, action: Rerun) -> Step:
         return Step(worker)
     why = "CI failed; the failed jobs run once more, in case it was a flake."
     return stay(worker, why, rerun_head=worker.head, rerun_jobs=replaced)
+
+
+def _redacted(site: Site, step: Step) -> Step:
+    """Only what is shown: the gate judges the real paths and check names."""
+    deep, worker, job = site.context.redact.deep, step.worker, step.job
+    worker = replace(worker, why=deep(worker.why), gate=deep(worker.gate), paths=deep(worker.paths))
+    job = job and replace(job, evidence=deep(job.evidence))
+    return replace(step, worker=worker, job=job, posts=deep(step.posts))
 
 
 def _push(site: Site, worker: Worker) -> Step:

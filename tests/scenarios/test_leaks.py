@@ -53,6 +53,7 @@ def leaks(world, secret=SECRET):
 FINDINGS = {
     "secret": (f"echo {SECRET} > leak", "leak holds a secret"),
     "encoded secret, removed": (f"echo is {SECRET} | base64 > leak; {THEN_REMOVED}", "leak holds a secret"),
+    "name": (f"touch leak-{SECRET}", "in its name"),
     "key, removed": (f"echo '{KEY}' > leak; {THEN_REMOVED}", "leak holds a private key"),
     "large file, removed": (f"head -c 50000001 /dev/zero > leak; {THEN_REMOVED}", "larger than 50 MB"),
 }
@@ -120,7 +121,7 @@ def test_a_runs_git_settings_run_nothing_and_the_token_goes_only_to_the_forge(ma
 def test_secrets_in_the_issue_and_in_what_runs_print_report_and_commit(world):
     both = f"{SECRET} {world.token}"
     escaped = "".join(f"\\u{ord(char):04x}" for char in SECRET)
-    said = report(summary="See @", lessons=["@"], output={"@": "@"}).replace("@", escaped)
+    said = report(summary="See @", session="@", lessons=["@"], output={"@": "@"}).replace("@", escaped)
     world.configure({"setup": f"echo {both}", "verify": f"echo {both} >&2; test -e mended"})
     world.repo.commit("main", {"mended": "", "AGENTS.md": both})
     world.agent("implement", f"echo {both}; {WORK}; rm mended; git commit -qam 'Use {both}'\n{said}")
@@ -137,7 +138,7 @@ def test_secrets_in_the_issue_and_in_what_runs_print_report_and_commit(world):
     assert leaks(world) + leaks(world, world.token) == []
 
 
-@pytest.mark.parametrize("name", ["test"], ids=["log"])
+@pytest.mark.parametrize("name", ["test", f"deploy {SECRET}"], ids=["log", "name"])
 def test_secrets_in_ci(world, name):
     world.agent("fix_ci", report(summary="Nothing to do."))
     world.issue()
@@ -153,6 +154,22 @@ def test_secrets_in_ci(world, name):
 
     assert "Error: [redacted]" in world.prompts("fix_ci")[0]
     assert leaks(world, SECRET[:15]) == []
+
+
+def test_secrets_in_feedback_and_in_the_paths_of_a_change(world):
+    path = f".github/{SECRET}.md"
+    world.repo.commit("main", {path: "old\n"})
+    world.agent("implement", f"echo new > {path}")
+    world.agent("address", report(summary="Noted."))
+    world.issue()
+    number = world.run("waiting_ci", ci=False).pull
+    world.repo.comment(number, f"Try {SECRET}", by="writer")
+    world.repo.review(number, "COMMENTED", f"Or {SECRET}", inline=[(path, 1, f"Not {SECRET}")])
+
+    assert world.run().status == "waiting_merge"
+
+    assert "Try [redacted]" in world.prompts("address")[0]
+    assert leaks(world) == []
 
 
 def test_secrets_in_errors(world):

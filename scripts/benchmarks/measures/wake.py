@@ -1,13 +1,12 @@
 """From an agent's exit to the start of `verify`, on the real loop and clock, between two 30 s ticks."""
 
 import shlex
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.figure import Figure
-from benchmarks.rig import AGENT, CYCLE, rigged
+from benchmarks.rig import AGENT, rigged, wait_for
 from slopd.daemon.clock import SystemClock
 from slopd.demo.practice import looping
 
@@ -30,10 +29,6 @@ def _delay() -> float:
             github={"write_pause": "1s"},  # the default
         ) as rig:
             rig.label_issues(1)
-            deadline = time.monotonic() + 4 * CYCLE
             with looping(rig.daemon):
-                while not verified.exists():
-                    if time.monotonic() > deadline:
-                        raise RuntimeError("`verify` never started")
-                    time.sleep(0.05)
+                wait_for(verified.exists)
         return verified.stat().st_mtime - exited.stat().st_mtime
