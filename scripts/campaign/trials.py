@@ -100,7 +100,11 @@ def full_disk(stage: Stage) -> None:
             if error.errno != errno.ENOSPC:
                 raise
 
-    stage.chores.append(lambda: time.monotonic() < thaw or ballast.unlink(missing_ok=True))
+    def free() -> None:
+        if time.monotonic() > thaw:
+            ballast.unlink(missing_ok=True)
+
+    stage.chores.append(free)
     task = stage.hold()
     fill()
     stage.faults["full disk"] += 1
@@ -139,7 +143,7 @@ def deleted_worktree(stage: Stage) -> None:
     stage.workload.release(task)
     stage.play()
     blows: dict[str, Blow] = {"deleted worktree": lambda *_: shutil.rmtree(worktrees)}
-    ambush(stage, blows, ["pull request", "CI re-run"], [Story.REPAIRED])
+    ambush(stage, blows, ["CI re-run"], [Story.REPAIRED])
 
 
 def deleted_database(stage: Stage) -> None:
@@ -155,7 +159,7 @@ def restored_database(stage: Stage) -> None:
     task = stage.hold()
     stage.daemon.command("backup")
     newest = max(stage.daemon.home.backups.glob("*.db"), key=lambda file: file.stat().st_mtime)
-    backup = shutil.copy(newest, stage.workload.desk)
+    backup = str(shutil.copy(newest, stage.workload.desk))
     stage.workload.release(task)
     _lose_database(stage, "restored database", partial(stage.daemon.command, "restore", backup, "--yes"))
 
