@@ -19,6 +19,7 @@ from rich.text import Text
 from slopd.agents.discovery import INSTALL
 from slopd.cli.errors import Failed, WrongUsage
 from slopd.cli.terminal import plain, say
+from slopd.daemon.board_link import sign_in_link
 from slopd.demo.stories import SOLVABLE
 from slopd.demo.story import Progress, stage_of
 from slopd.model.event import Event
@@ -57,10 +58,14 @@ def run(exit_: bool, agent: str | None) -> None:
     interruption = Interruption()
     from slopd.demo.practice import bypass_proxies
     from slopd.demo.show import staged
+    from slopd.web.server import serving
 
     bypass_proxies(os.environ)
     _introduce(agent)
-    with staged(agent, os.environ) as show:
+    with staged(agent, os.environ) as show, serving(show.daemon, "127.0.0.1", 0) as url:
+        if url:
+            say("Watch it on the board:")
+            say(f"  {sign_in_link(show.home, url)}\n", "cyan")
         if not exit_:
             _invite(show)
         _watch(show, interruption, _AGENT_PATIENCE if agent else _SCRIPT_PATIENCE)
@@ -71,9 +76,11 @@ def run(exit_: bool, agent: str | None) -> None:
         differences = show.differences()
         _summarise(show, differences)
         if exit_:
-            say("Without --exit it stays, for you to try `slopd status` and `slopd why` on it.", dim=True)
+            say(
+                "Without --exit it stays, for you to try the board, `slopd status` and `slopd why`.", dim=True
+            )
         else:
-            say("The daemon stays up for the commands above. Ctrl-C ends it and tidies up.", dim=True)
+            say("The daemon stays up for the board and the commands. Ctrl-C ends it and tidies up.", dim=True)
         while not (exit_ or interruption.came):
             _tell(show, show.news())
             time.sleep(_FRAME)

@@ -33,7 +33,7 @@ _STALLS = ("agent.paused", "budget.spent", "repo.blocked", "worker.needs_you", "
 
 class Show:
     def __init__(self, daemon: Daemon, loop: Future[None], repo: Repo, stories: Mapping[int, Story]) -> None:
-        self.home, self.repo = daemon.context.home, repo
+        self.daemon, self.home, self.repo = daemon, daemon.context.home, repo
         self.progress = {issue: Progress(issue, story) for issue, story in stories.items()}
         self._store, self._clock, self._loop = daemon.context.store, daemon.context.clock, loop
         self._began = self._clock.now()

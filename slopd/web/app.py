@@ -9,6 +9,7 @@ from slopd.github.errors import GitHubError
 from slopd.settings.errors import SettingsError
 from slopd.store.errors import StoreError
 from slopd.web import api, hooks, monitoring, stream
+from slopd.web.board import routes as board
 from slopd.web.desk import Desk
 from slopd.web.door import Door
 from slopd.workspace.errors import GitError
@@ -28,6 +29,7 @@ def build(desk: Desk, token: str, host: str) -> ASGIApp:
     app.state.desk = desk
     for routes in (api, stream, hooks, monitoring):
         app.include_router(routes.router)
+    board.install(app)
 
     def explain(request: Request, error: Exception) -> Response:
         status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))

@@ -1,0 +1,123 @@
+"""Arranges the status for one glance: banners, what needs a person, and the rest by stage."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from slopd.daemon import views
+from slopd.daemon.views import View
+from slopd.model.repo import Light, RepoState
+from slopd.model.why import Why
+from slopd.rules import explain
+from slopd.rules.dispatch import day_spent
+from slopd.web.desk import Desk
+
+STAGES = {
+    "Queue": ("queued",),
+    "Build": ("claimed", "implementing", "verifying", "waiting_answer", "waiting_children"),
+    "CI": ("waiting_ci", "fixing_ci", "resolving_conflict"),
+    "Review": ("waiting_review", "in_review", "waiting_address", "in_address"),
+    "Merge": ("waiting_merge", "merging"),
+}
+_FRESH = timedelta(days=7)  # as in `slopd status`
+
+
+@dataclass
+class Banner:
+    """One kind of trouble, however many repositories have it."""
+
+    kind: str
+    causes: dict[Why, list[str]] = field(default_factory=dict)  # with the repositories of each
+
+    @property
+    def repos(self) -> list[str]:
+        return [name for names in self.causes.values() for name in names]
+
+    @property
+    def needs_you(self) -> bool:
+        return any(why.needs_you for why in self.causes)
+
+
+def stage_of(status: str) -> str:
+    return next((stage for stage, statuses in STAGES.items() if status in statuses), "Build")
+
+
+def arrange(desk: Desk) -> View:
+    status, now = desk.status(), desk.context.clock.now()
+    banners = _banners(desk, status)
+    told = {why.reason for banner in banners for why in banner.causes}
+    queue = [item | {"status": "queued", "ended": False} for item in status["queue"]]
+    queued = {(item["repo"], item["issue"]) for item in queue}
+    workers = [
+        worker
+        for worker in status["workers"]
+        if not worker["ended"]
+        or (now - datetime.fromisoformat(worker["since"]) < _FRESH and _name(worker) not in queued)
+    ]
+    urgent, ended = [], []
+    columns: dict[str, list[View]] = {stage: [] for stage in STAGES}
+    for item in (*workers, *queue):
+        if item["needs_you"] and item["reason"] not in told:
+            urgent.append(item)
+        else:
+            (ended if item["ended"] else columns[stage_of(item["status"])]).append(item)
+    return {
+        "status": status,
+        "banners": banners,
+        "told": told,
+        "urgent": urgent,
+        "columns": columns,
+        "ended": sorted(ended, key=lambda worker: (worker["since"], worker["id"]), reverse=True),
+        "at_work": sum(not worker["ended"] for worker in workers),
+        "lately": _lately(desk, now),
+        "day_usd": desk.context.settings.limits.day_usd,
+        "labels": sorted({repo.label for repo in desk.context.settings.repos}),
+    }
+
+
+def _name(item: View) -> tuple[str, int]:
+    return item["repo"], item["issue"]
+
+
+def _lately(desk: Desk, now: datetime) -> Counter[str]:
+    """The last 24 hours rather than the UTC day, which may have begun a minute ago."""
+    kinds = ["worker.merged", "worker.failed", "base.reverted"]
+    events = desk.store.events.since(kinds, now - timedelta(days=1))
+    return Counter(
+        event.kind.partition(".")[2]
+        for event in events
+        if not (event.kind == "worker.merged" and event.data["revert"])
+    )
+
+
+def _banners(desk: Desk, status: View) -> list[Banner]:
+    banners: dict[str, Banner] = {}
+
+    def add(kind: str, why: Why, *repos: str) -> None:
+        banners.setdefault(kind, Banner(kind)).causes.setdefault(why, []).extend(repos)
+
+    if problem := status["daemon"]["settings_problem"]:
+        add("settings", Why(problem, "slopd uses the last good settings until they are corrected.", True))
+    for state in views.watched(desk.store):
+        for kind, why in _holds(state):
+            add(kind, why, state.name)
+    for agent in status["agents"]:
+        add("agent", Why(agent["reason"], agent["next_step"], agent["needs_you"]))
+    if spent := day_spent(desk.context.settings, status["spent_today_usd"]):
+        add("budget", spent)
+    return list(banners.values())
+
+
+def _holds(state: RepoState) -> Iterator[tuple[str, Why]]:
+    """All of them; the view's `hold` is only the first."""
+    if state.trouble:
+        yield "trouble", state.trouble
+    if state.needs_guard and not state.guard.enabled and state.guard.checked_at:
+        yield "guard", state.guard.why
+    if state.health.status is Light.RED:
+        yield "base", explain.base_red(state)
+    if state.paused:
+        yield "pause", explain.PAUSED
+    if state.degraded_at:
+        yield "degraded", explain.DEGRADED

@@ -1,0 +1,81 @@
+"""The board's pages. They only read: their buttons call the JSON API."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi.exception_handlers import http_exception_handler, request_validation_exception_handler
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.exceptions import HTTPException
+
+from slopd.daemon import history, tuning
+from slopd.web.board import fields, overview, plots, wording, worker
+from slopd.web.desk import AtDesk, Desk, Number, Repo
+
+router = APIRouter(include_in_schema=False)
+NAVIGATION = {"/": "Overview", "/summary": "Summary", "/settings": "Settings"}
+_FOR_PROGRAMS = ("/api/", "/hooks/", "/static/", "/metrics", "/healthz")
+
+
+def install(app: FastAPI) -> None:
+    templates = Environment(
+        loader=PackageLoader("slopd.web.board"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(wording.FILTERS)
+    app.state.templates = templates
+    app.include_router(router)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.exception_handler(HTTPException)(_refused)
+    app.exception_handler(RequestValidationError)(_malformed)
+
+
+def page(request: Request, template: str, status_code: int = 200, /, **values: Any) -> Response:
+    desk: Desk = request.app.state.desk
+    html = request.app.state.templates.get_template(template).render(
+        navigation=NAVIGATION, path=request.url.path, now=desk.context.clock.now(), **values
+    )
+    return HTMLResponse(html.encode(errors="replace"), status_code)  # JSON can carry half a surrogate pair
+
+
+@router.get("/")
+def overview_page(request: Request, desk: AtDesk) -> Response:
+    return page(request, "overview.html", **overview.arrange(desk))
+
+
+@router.get("/repos/{owner}/{name}/issues/{number}")
+def worker_page(request: Request, desk: AtDesk, repo: Repo, number: Number, shown: str = "") -> Response:
+    """`shown` is the change whose diff the browser already has."""
+    return page(request, "worker.html", **worker.arrange(desk, repo, number, shown))
+
+
+@router.get("/summary")
+def summary_page(request: Request, desk: AtDesk, days: Annotated[int, Query(ge=1, le=366)] = 14) -> Response:
+    rows = history.summary(desk.store, desk.context.clock.now(), days)
+    return page(request, "summary.html", days=rows, bars=plots.bars)
+
+
+@router.get("/settings")
+def settings_page(request: Request, desk: AtDesk) -> Response:
+    pulse = desk.store.memos.pulse.get()
+    groups = fields.groups(tuning.current(desk.context.settings))
+    return page(request, "settings.html", groups=groups, problem=pulse and pulse.settings_problem)
+
+
+async def _refused(request: Request, error: HTTPException) -> Response:
+    if error.status_code != 404 or request.url.path.startswith(_FOR_PROGRAMS):
+        return await http_exception_handler(request, error)
+    return page(request, "missing.html", 404, reason=error.detail if error.detail != "Not Found" else "")
+
+
+async def _malformed(request: Request, error: RequestValidationError) -> Response:
+    if request.url.path.startswith(_FOR_PROGRAMS):
+        return await request_validation_exception_handler(request, error)
+    reason = " ".join(f"`{problem['loc'][-1]}`: {problem['msg']}." for problem in error.errors())
+    return page(request, "missing.html", 404, reason=reason)

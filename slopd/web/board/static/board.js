@@ -1,0 +1,5 @@
+import { handleForms } from "./forms.js";
+import { goLive } from "./live.js";
+
+handleForms();
+goLive();

@@ -1,0 +1,79 @@
+"""How values read on a page: the templates' filters."""
+
+import re
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from markupsafe import Markup, escape
+
+from slopd.daemon.views import View
+from slopd.rules.resources import size
+from slopd.rules.text import span
+
+_CODE = re.compile(r"`([^`\n]+)`")
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+# Python calls these printable, but they draw nothing: fillers, joiners and variation selectors.
+_BLANK = re.compile(
+    "[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2800\u3164\ufe00-\ufe0f\uffa0\U000e0100-\U000e01ef]"
+)
+_UNUSUAL = re.compile(r"([^\t -~])")
+_LABELS = {
+    "waiting_ci": "Waiting for CI",
+    "fixing_ci": "Fixing CI",
+    "resolving_conflict": "Resolving a conflict",
+    "waiting_review": "Waiting for review",
+    "waiting_address": "Has feedback",
+    "in_address": "Addressing feedback",
+    "waiting_merge": "Waiting to merge",
+    "waiting_answer": "Waiting for an answer",
+    "waiting_children": "Waiting for sub-issues",
+    "fix_ci": "Fix CI",
+}
+_TONES = {"merged": "good", "done": "good", "failed": "bad", "cancelled": "quiet", "queued": "quiet"}
+
+
+def prose(text: str) -> Markup:
+    """Backticks become code; everything else stays text."""
+    parts = enumerate(_CODE.split(text))
+    return Markup().join(Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in parts)
+
+
+def visible(text: str) -> Markup:
+    """Spells out what a browser would hide or act on: the reader may be about to vouch for it."""
+    return Markup().join(
+        Markup("<mark>U+{:04X}</mark>").format(ord(part))
+        if n % 2 and (not part.isprintable() or _BLANK.match(part))
+        else escape(part)
+        for n, part in enumerate(_UNUSUAL.split(text))
+    )
+
+
+def label(name: str) -> str:
+    return _LABELS.get(name) or name.replace("_", " ").replace(".", " ").capitalize()
+
+
+def link(item: View) -> str:
+    return f"/repos/{item['repo']}/issues/{item['issue']}"
+
+
+def between(start: str, end: str | datetime) -> str:
+    return span(
+        (datetime.fromisoformat(end) if isinstance(end, str) else end) - datetime.fromisoformat(start)
+    )
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    "prose": prose,
+    "visible": visible,
+    "label": label,
+    "link": link,
+    "until": between,
+    "size": size,
+    "tone": lambda status: _TONES.get(status, "busy"),
+    "uncoloured": lambda text: _COLOUR.sub("", text),
+    "usd": lambda dollars: f"${dollars:,.2f}",
+    "seconds": lambda seconds: span(timedelta(seconds=seconds)),
+    "day": lambda day: "{0.day} {0:%b}".format(date.fromisoformat(day)),
+    "clock": lambda moment, form="%H:%M:%S": datetime.fromisoformat(moment).astimezone().strftime(form),
+}

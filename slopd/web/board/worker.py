@@ -1,0 +1,59 @@
+"""Gathers what the page of one issue shows."""
+
+from slopd.daemon import history, views
+from slopd.daemon.places import run_log, run_prompt
+from slopd.daemon.views import View
+from slopd.model.repo import RepoState
+from slopd.web.board import diffs, plots
+from slopd.web.board.overview import STAGES, stage_of
+from slopd.web.desk import Desk
+from slopd.workspace.errors import GitError
+
+_OUTPUT_LINES = 300
+
+
+def arrange(desk: Desk, state: RepoState, number: int, shown: str) -> View:
+    item = desk.issue(state, number)
+    started = [run for run in item["runs"] if run["started_at"]]
+    return {
+        "item": item,
+        "repo": views.repo(state),
+        "stages": list(STAGES),
+        "stage": stage_of(item["status"]),
+        "artifacts": _artifacts(desk, item),
+        "last_run": started[-1] if started else None,
+        "output": _output(desk, started[-1]["id"]) if started else "",
+        "curve": plots.curve,
+        **_change(desk, state, item, shown),
+    }
+
+
+def _change(desk: Desk, state: RepoState, item: View, shown: str) -> View:
+    """Once a browser has a diff it keeps it, and Merge approves that one, until a person asks for the new."""
+    context, view = desk.context, {"shown": shown, "files": [], "diff_problem": ""}
+    if shown or not item["paths"]:
+        return view
+    try:
+        patch = views.diff(context.home, context.source.current.environ, state, item)
+    except GitError as error:
+        return view | {"diff_problem": context.redact(f"The diff cannot be read: {error}.")}
+    return view | {"shown": item["change"], "files": diffs.parse(context.redact(patch))}
+
+
+def _output(desk: Desk, run_id: int) -> str:
+    text, _ = history.log_after(desk.context, run_id, None)
+    return "\n".join(text.rstrip("\n").split("\n")[-_OUTPUT_LINES:])
+
+
+def _artifacts(desk: Desk, item: View) -> dict[int, list[str]]:
+    """Those that exist, by run."""
+    home, found = desk.context.home, {}
+    for run in desk.store.runs.of_worker(item["id"]) if item["runs"] else ():
+        exists = {
+            "prompt": run_prompt(home, run.id).exists(),
+            "log": run_log(home, run.id).exists(),
+            "report": run.result and run.agent,
+            "diff": run.result and run.result.head and run.result.changed,
+        }
+        found[run.id] = [name for name, there in exists.items() if there]
+    return found
