@@ -75,7 +75,8 @@ def lay_out(launch: Launch, grounds: Grounds, host: Host) -> tuple[Launch, Box]:
     system = _words(_SYSTEM + (_MACOS if sys.platform == "darwin" else ""))
     homes = {*map(real, _homes(host.environ))} - {Path("/"), *map(real, system)}
     private = {real(host.home.path), *homes}
-    hidden = [*private, *_words(_SYSTEM_SECRETS), *_sockets(host.environ)]
+    # slopd's files may be links out of its home.
+    hidden = [*private, *host.home.state, *_words(_SYSTEM_SECRETS), *_sockets(host.environ)]
     bare = Box.of({Access.READ: system, Access.HIDDEN: hidden}, grounds.tree)
     whole = {above for place in (*private, *map(real, _words(_SHARED))) for above in (place, *place.parents)}
     state, changeable = [*map(real, host.home.state)], [*map(real, grounds.writable)]

@@ -13,7 +13,7 @@ _MANAGERS = (
     ("RBENV_ROOT", ".rbenv", "bin libexec plugins rbenv.d shims version versions"),
     ("NVM_DIR", ".nvm", "alias nvm.sh nvm-exec versions"),
     ("VOLTA_HOME", ".volta", "bin tools layout.v3 layout.v4"),
-    ("RUSTUP_HOME", ".rustup", "settings.toml toolchains"),
+    ("RUSTUP_HOME", ".rustup", "downloads settings.toml tmp toolchains update-hashes"),
     ("ASDF_DATA_DIR", ".asdf", "bin installs lib libexec plugins shims"),
     ("MISE_DATA_DIR", ".local/share/mise", "installs plugins shims"),
     ("SDKMAN_DIR", ".sdkman", "candidates"),

@@ -46,8 +46,8 @@ def test_toolchains_are_shown_without_what_lies_beside_them(user):
     """.split()  # noqa: SIM905
     private = """
         .cargo/credentials.toml .nvm/versions/node/v22/etc/npmrc .local/share/uv/credentials/store .npmrc
-        .local/share/keyrings/login npm/etc/npmrc lib/notes bin/../.netrc .slopd/slopd.env sdk/go/.env
-    """.replace("bin/../", "").split()
+        .local/share/keyrings/login npm/etc/npmrc lib/notes .netrc .slopd/slopd.env sdk/go/.env
+    """.split()  # noqa: SIM905
     make(user, *needed, *private)
     (user / ".local/bin").mkdir()
     (user / ".local/bin/agent").symlink_to(user / "npm/lib/node_modules/agent/bin/a")
@@ -76,6 +76,15 @@ def test_arguments_show_files_but_no_folder_and_none_of_slopds_state(user):
     _, box = laid_out(user, sys.executable, *map(str, words), *(str(user / name) for name in names[3:]))
 
     assert shown(box, user, names) == names[:2]
+
+
+def test_a_slopd_env_that_links_into_a_shown_folder_stays_hidden(user):
+    make(user, "tools/settings", "tools/program", ".slopd/slopd.toml")
+    (user / ".slopd/slopd.env").symlink_to(user / "tools/settings")
+
+    _, box = laid_out(user, PATH=str(user / "tools"))
+
+    assert shown(box, user, ["tools/settings", "tools/program"]) == ["tools/program"]
 
 
 def test_a_link_that_a_run_could_have_planted_shows_nothing(user, tmp_path):
