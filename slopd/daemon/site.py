@@ -31,6 +31,7 @@ class Site:
         self.settings, self.repo = context.settings, repo
         self.woken = threading.Event()
         self.may_spawn = False  # its last cycle saw the guard hold and its workers' issues still wanted
+        self.swept: list[Comment] = []  # the comments that the last sweep dealt with
         self.cycled_at = self.clock.monotonic()
         self._client: Client | None = None
         self._settle_at(context.store.repos.watch(repo.name).key)
@@ -55,7 +56,7 @@ class Site:
         """Begins a cycle: takes up the settings, the token and the repository's name as they are now."""
         loaded = self.context.source.current
         self.settings, self.repo = loaded.settings, loaded.settings.repo(self.repo.name) or self.repo
-        token = self.context.credentials.token(loaded)
+        token = self.context.credentials.token(loaded, self.state, self.clock, self.context.limits)
         client = self._client
         if client is None or (client.token, client.settings) != (token, self.settings.github):
             client = self._sign_in(token)

@@ -4,13 +4,16 @@ import hashlib
 import re
 import threading
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from email.utils import format_datetime
 from pathlib import Path
 from typing import Self
 from urllib.parse import parse_qsl
 
 from slopd.demo.forge.api import dispatch
+from slopd.demo.forge.api.apps import APP_PATH, serve_app
 from slopd.demo.forge.api.checks import LOG_PATH, serve_log
+from slopd.demo.forge.apps import App
 from slopd.demo.forge.directory import Directory
 from slopd.demo.forge.faults import APPLIED, Fault
 from slopd.demo.forge.limits import Meter, primary_limit, resource_of
@@ -38,6 +41,7 @@ class Forge:
         self.after: list[Callable[[Request], object]] = []
         self._root = root.absolute()
         self._prefix = prefix
+        self._apps: list[App] = []
         self._faults: list[Fault] = []
         self._errors: list[BaseException] = []
         self._auto_ci = False
@@ -90,6 +94,13 @@ class Forge:
         return self._site.issue_token(
             login, checks=checks, workflow=workflow, app=app, administration=administration
         )
+
+    def create_app(self, slug: str, public_key: str) -> App:
+        self._apps.append(App(self._site.next_id(), slug, public_key))
+        return self._apps[-1]
+
+    def expire(self, token: str, at: datetime) -> None:
+        self._site.tokens[token].expires_at = at
 
     def revoke(self, token: str) -> None:
         self._site.tokens[token].revoked = True
@@ -178,6 +189,7 @@ class Forge:
             reply = fault.reply(request, self._site.now(), self.quota)
         if reply:
             reply.headers["date"] = format_datetime(self._site.now(), usegmt=True)
+            reply.headers["x-github-request-id"] = f"{len(self.requests):X}"
         self._record(Exchange(request, reply, injected=bool(fault)), token, charged)
         for hook in self.after.copy() if applied else ():
             hook(request)
@@ -203,6 +215,9 @@ class Forge:
 
     def _serve_api(self, request: Request, token: Token | None) -> tuple[Reply, bool]:
         """The reply, and whether it counted against the quota."""
+        if APP_PATH.fullmatch(request.path):
+            with self._site.lock:
+                return serve_app(self._apps, self._directory, request), False
         if not token:
             message = "Bad credentials" if "authorization" in request.headers else "Requires authentication"
             return Refusal(401, message).reply(), False
@@ -215,7 +230,7 @@ class Forge:
             reply = _unless_unchanged(dispatch(self._directory, request, token), request, token)
             charged = reply.status != 304
             window.used += charged
-            reply.headers |= window.headers(self.quota)
+            reply.headers |= window.headers(self.quota) | token.headers
             return reply, charged
 
     def _rate_limit(self, token: Token) -> Reply:

@@ -68,7 +68,9 @@ class Project:
 
     def admits(self, token: Token, least: str) -> bool:
         """An app has no role: its installation lets it in."""
-        return token.app or self.has_role(token.login, least)
+        if token.app:
+            return token.repos is None or self.id in token.repos
+        return self.has_role(token.login, least)
 
     @locked
     def branches(self) -> list[str]:

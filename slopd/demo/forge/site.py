@@ -21,6 +21,18 @@ class Token:
     app: bool
     administration: bool
     revoked: bool = False
+    expires_at: datetime | None = None
+    repos: frozenset[int] | None = None  # an App's token may be limited to these
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """What every reply tells of the token. Only a classic one has scopes."""
+        told = {}
+        if self.secret.startswith("ghp_"):
+            told["x-oauth-scopes"] = "repo, workflow" if self.workflow else "repo"
+        if self.expires_at:
+            told["github-authentication-token-expiration"] = f"{self.expires_at:%Y-%m-%d %H:%M:%S} UTC"
+        return told
 
     def lacks_permission(self) -> Refusal:
         holder = "integration" if self.app else "personal access token"
@@ -55,4 +67,5 @@ class Site:
 
     def authenticate(self, secret: str) -> Token | None:
         token = self.tokens.get(secret)
-        return token if token and not token.revoked else None
+        expired = token and token.expires_at and token.expires_at <= self.now()
+        return token if token and not token.revoked and not expired else None
