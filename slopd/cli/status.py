@@ -1,10 +1,13 @@
 """`slopd status`: within 80 columns, with what needs a person first."""
 
+import time
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from datetime import datetime, timedelta
 
 from rich.cells import cell_len
 from rich.console import Console
+from rich.live import Live
 from rich.text import Text
 
 from slopd.cli.target import find_home
@@ -13,22 +16,79 @@ from slopd.daemon import views
 from slopd.daemon.clock import SystemClock
 from slopd.daemon.views import View
 from slopd.rules.text import one_line, span
+from slopd.settings.home import Home
 from slopd.store.store import Store
 
 WIDTH = 80
 Line = tuple[str, str | None]  # its text and colour
 _LEAST_TITLE = 20
 _SHOWN = 8  # of the queue, and of those that have ended
+_REDRAW_SECONDS = 1
+_TICKS = ("last_cycle_at", "checked_at", "green_streak", "red_streak")  # these move with every cycle
 
 
-def show(as_json: bool) -> None:
-    home, clock = find_home(), SystemClock()
-    view = views.status(home, Store.visit(home.database, clock), clock.now())
-    if as_json:
-        print_json(view)
+def show(as_json: bool, watch: bool = False) -> None:
+    home = find_home()
+    if not watch:
+        view, now = _look(home)
+        if as_json:
+            print_json(view)
+        else:
+            _print(view, now)
         return
-    for text, colour in lines(view, clock.now()):
+    with suppress(KeyboardInterrupt):
+        console = Console()
+        if as_json or not console.is_terminal or console.is_dumb_terminal:
+            _print_changes(home, as_json)
+        else:
+            _redraw(home, console)
+
+
+def _look(home: Home) -> tuple[View, datetime]:
+    """Opens the store each time: the first run, or a restore, may put a new file there."""
+    clock = SystemClock()
+    store, now = Store.visit(home.database, clock), clock.now()
+    if store is None:
+        return views.status(home, None, now), now
+    with closing(store):
+        return views.status(home, store, now), now
+
+
+def _looks(home: Home) -> Iterator[tuple[View, datetime]]:
+    while True:
+        yield _look(home)
+        time.sleep(_REDRAW_SECONDS)
+
+
+def _print(view: View, now: datetime) -> None:
+    for text, colour in lines(view, now):
         say(text, colour)
+
+
+def _print_changes(home: Home, as_json: bool) -> None:
+    last = None
+    for view, now in _looks(home):
+        if (news := _without_ticks(view)) == last:
+            continue
+        last = news
+        if as_json:
+            print_json(view, indent=None)
+        else:
+            _print(view, now)
+            say()
+
+
+def _without_ticks(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _without_ticks(item) for key, item in value.items() if key not in _TICKS}
+    return [*map(_without_ticks, value)] if isinstance(value, list) else value
+
+
+def _redraw(home: Home, console: Console) -> None:
+    with Live(console=console, auto_refresh=False) as live:
+        for view, now in _looks(home):
+            screen = Text("\n").join(Text(text, colour or "") for text, colour in lines(view, now))
+            live.update(screen, refresh=True)
 
 
 def lines(view: View, now: datetime) -> Iterator[Line]:
@@ -39,21 +99,32 @@ def lines(view: View, now: datetime) -> Iterator[Line]:
     items = [*(w for w in view["workers"] if not w["ended"]), *view["queue"]]
     general = {repo["hold"]["reason"] for repo in view["repos"] if repo["hold"]}
     urgent = [item for item in (*items, *ended) if item["needs_you"] and item["reason"] not in general]
+    holds = _holds(view)
+    calls = [text for text, needs_you in holds if needs_you]
+    if calls or urgent:
+        yield "\nNeeds you", "red"
+        for text in calls:
+            yield from wrapped(text, 2, "yellow")
+        for item in urgent:
+            yield from _item(item, several, now, brief=False)
+        yield "", None
+    yield from _repos(view)
+    for text in (text for text, needs_you in holds if not needs_you):
+        yield from wrapped(text, 2, "yellow")
     sections = {
-        "Needs you": urgent,
         "At work": [item for item in items if "status" in item and item not in urgent],
         "Queued": [item for item in items if "status" not in item and item not in urgent],
         "Ended": sorted((w for w in ended if w not in urgent), key=lambda w: str(w["since"]), reverse=True),
     }
     for heading, section in sections.items():
-        shown = section if heading in ("Needs you", "At work") else section[:_SHOWN]
+        shown = section if heading == "At work" else section[:_SHOWN]
         if shown:
-            yield f"\n{heading}", "red" if section is urgent else "cyan"
+            yield f"\n{heading}", "cyan"
         for item in shown:
             yield from _item(item, several, now, brief=heading == "Ended")
         if len(section) > len(shown):
             yield f"  and {len(section) - len(shown)} more", None
-    if view["repos"] and not any(sections.values()):
+    if view["repos"] and not (holds or urgent or any(sections.values())):
         yield "\nNothing to do. Label an issue, and slopd takes it.", None
 
 
@@ -73,18 +144,24 @@ def _daemon(view: View, now: datetime) -> Iterator[Line]:
         yield f"slopd is running.{last or ''} Spent today: ${view['spent_today_usd']:.2f}.", "green"
     else:
         yield f"slopd is not running.{last or ''} Start it with `slopd run`.", "red"
-    if daemon["settings_problem"]:
-        yield from wrapped(f"Using the last good settings. {daemon['settings_problem']}", 2, "yellow")
-    for agent in view["agents"]:
-        yield from wrapped(f"{agent['reason']} {agent['next_step']}", 2, "yellow")
+
+
+def _holds(view: View) -> list[tuple[str, bool]]:
+    """What holds up more than one issue, and whether it needs a person."""
+    problem = view["daemon"]["settings_problem"]
+    whys = [("", agent) for agent in view["agents"]]
+    whys += [(f"{repo['name']}: ", repo["hold"]) for repo in view["repos"] if repo["hold"]]
+    holds = [(f"{about}{why['reason']} {why['next_step']}", why["needs_you"]) for about, why in whys]
+    return [(f"Using the last good settings. {problem}", True), *holds] if problem else holds
+
+
+def _repos(view: View) -> Iterator[Line]:
     for repo in view["repos"]:
         guard = (
             "guard on" if repo["guard"]["enabled"] else "guard OFF" if repo["guard"]["needed"] else "PRs only"
         )
         facts = [guard, f"base CI {repo['base_ci']['status']}", *(["PAUSED"] if repo["paused"] else [])]
         yield from wrapped(f"{repo['name']}: {', '.join(facts)}")
-        if hold := repo["hold"]:
-            yield from wrapped(f"{hold['reason']} {hold['next_step']}", 2, "yellow")
 
 
 def _item(item: View, several: bool, now: datetime, brief: bool) -> Iterator[Line]:

@@ -1,0 +1,60 @@
+"""`slopd status --watch`, and what `status` puts first."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+from slopd.cli.status import lines
+
+
+def test_json_has_a_line_for_each_change(world, start, eventually):
+    watcher = start("status", "--json", "--watch")
+
+    def seen():
+        return [json.loads(line) for line in watcher.output.read_text().split("\n")[:-1]]
+
+    eventually(seen)
+    world.issue()
+    world.step()
+    eventually(lambda: seen()[-1]["workers"])
+    world.stop()
+    eventually(lambda: not seen()[-1]["daemon"]["running"])
+    watcher.send_signal(signal.SIGINT)
+
+    assert watcher.wait(60) == 0 and seen()[0]["repos"] == []
+    assert len({json.dumps(view) for view in seen()}) == len(seen())
+
+
+def test_a_terminal_is_redrawn_in_place(world):
+    world.step()
+    ours, theirs = pty.openpty()
+    command, shown = [sys.executable, "-m", "slopd", "status", "--watch"], b""
+    environ = world.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, env=environ, stdout=theirs, stderr=subprocess.PIPE) as watcher:
+        os.close(theirs)
+        try:
+            while b"slopd is running" not in shown:
+                shown += os.read(ours, 4096)
+            world.stop()
+            while b"slopd is not running" not in shown:
+                shown += os.read(ours, 4096)
+        finally:
+            watcher.send_signal(signal.SIGINT)
+        assert (watcher.wait(60), watcher.stderr.read()) == (0, b"")
+    os.close(ours)
+    assert b"\x1b[1A\x1b[2K" in shown  # up a line, and erase it
+
+
+def test_what_needs_a_person_comes_before_the_repositories(world):
+    world.forge.create_repo("owner/unguarded")
+    world.configure(repos=[{"name": "owner/name"}, {"name": "owner/unguarded"}])
+    world.issue()
+    world.step()
+
+    text = "\n".join(line for line, _ in lines(world.status(), world.clock.now()))
+
+    order = ["Needs you", "owner/unguarded: `main` does not require", "owner/name: guard on", "At work"]
+    assert sorted(order, key=text.index) == order
