@@ -1,10 +1,12 @@
 """`slopd guards`."""
 
 import os
+import sys
 from typing import TYPE_CHECKING
 
 from slopd.cli.errors import Failed, message
 from slopd.cli.running import reading_github
+from slopd.cli.status import wrapped
 from slopd.cli.terminal import agreed, print_json, say
 from slopd.daemon import views
 from slopd.github.errors import GitHubError, Refused
@@ -47,17 +49,17 @@ def offer_guard(site: "Site", yes: bool) -> bool:
     from slopd.daemon import guards
 
     guard, name = _checked(site)["guard"], site.repo.name
-    say(f"{name}: {guard['reason']}")
+    _explain(f"{name}: {guard['reason']}")
     if guard["enabled"]:
         return True
     checks = () if guard["cause"] == "plan" else guards.proposal(site)
     if not checks:
         if guard["cause"] != "plan":
-            say(
+            _explain(
                 "No check has run on all of its recent pull requests or on its base, so none can be required."
             )
         return _offer_never(site, yes)
-    say(guards.consequences(site, checks))
+    _explain(guards.consequences(site, checks))
     if not agreed("Add it?", yes):
         return False
     try:
@@ -68,6 +70,11 @@ def offer_guard(site: "Site", yes: bool) -> bool:
     why = site.state.guard.why
     say(f"Added. {why.reason}" if enabled else f"{why.reason} {why.next_step}", "green" if enabled else "red")
     return enabled
+
+
+def _explain(text: str) -> None:
+    """A terminal would break its lines in the middle of words."""
+    say("\n".join(line for line, _ in wrapped(text)) if sys.stdout.isatty() else text)
 
 
 def _offer_never(site: "Site", yes: bool) -> bool:

@@ -1,0 +1,51 @@
+"""`slopd doctor`."""
+
+import os
+from collections import Counter
+
+from slopd.cli.status import wrapped
+from slopd.cli.target import find_home
+from slopd.cli.terminal import print_json, say
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.doctor import Finding, Grade, examine
+
+_COLOURS = {Grade.OK: None, Grade.WARN: "yellow", Grade.FAIL: "red"}
+_INDENT = 16
+
+
+def run(as_json: bool) -> None:
+    found: list[Finding] = []
+    for finding in examine(find_home(), os.environ, SystemClock()):
+        if not as_json:
+            if found and finding.repo != found[-1].repo:
+                say(f"\n{finding.repo}", bold=True)
+            _print(finding)
+        found.append(finding)
+    count = Counter(finding.result.grade for finding in found)
+    if as_json:
+        print_json({"ok": not count[Grade.FAIL], "checks": [_view(finding) for finding in found]})
+    else:
+        tally = ", ".join(f"{count[grade]} {grade}" for grade in Grade if count[grade])
+        verdict = "Mend what failed, and run `slopd doctor` again." if count[Grade.FAIL] else "slopd can run."
+        say(f"\n{tally}. {verdict}", "red" if count[Grade.FAIL] else "green")
+    if count[Grade.FAIL]:
+        raise SystemExit(1)
+
+
+def _print(finding: Finding) -> None:
+    result = finding.result
+    margin = f"{result.grade:<6}{finding.check}"
+    for line, _ in wrapped(result.detail + (f"\nFix: {result.fix}" if result.fix else ""), _INDENT):
+        say(margin + line[len(margin) :], _COLOURS[result.grade])
+        margin = ""
+
+
+def _view(finding: Finding) -> dict[str, str | None]:
+    result = finding.result
+    return {
+        "check": finding.check,
+        "repo": finding.repo,
+        "status": result.grade,
+        "detail": result.detail,
+        "fix": result.fix,
+    }

@@ -1,0 +1,275 @@
+"""`slopd init`: from a clone to working settings, offering each step that changes something else."""
+
+import os
+import sys
+from contextlib import ExitStack, suppress
+
+import typer
+
+from slopd.agents import login
+from slopd.agents.discovery import INSTALL, AgentMissing, resolve
+from slopd.agents.environment import allowed_environment
+from slopd.agents.providers import missing_sign_in
+from slopd.cli.errors import WrongUsage, message
+from slopd.cli.guards import offer_guard
+from slopd.cli.running import reading_github
+from slopd.cli.status import wrapped
+from slopd.cli.target import find_home
+from slopd.cli.terminal import plain, say
+from slopd.daemon import app_key
+from slopd.daemon.clock import SystemClock
+from slopd.daemon.credentials import Credentials
+from slopd.daemon.onboarding import files
+from slopd.daemon.onboarding.checkout import Checkout, find_checkout, server_for
+from slopd.daemon.onboarding.commands import Commands, likely_commands
+from slopd.daemon.reach import Reached, reach
+from slopd.github import access
+from slopd.github.errors import GitHubError, NoRepository
+from slopd.model.redact import Redactor
+from slopd.notify import targets
+from slopd.notify.errors import Undelivered
+from slopd.settings.edit import set_values
+from slopd.settings.errors import SettingsError
+from slopd.settings.load import Loaded, load, read_repo
+from slopd.settings.schema import RepoSettings
+from slopd.workspace.errors import require_git
+
+_TOKENS = ("GITHUB_TOKEN", "GH_TOKEN")
+_DESKTOPS = ("DISPLAY", "WAYLAND_DISPLAY")
+
+
+def run(repo: str | None, yes: bool, agent: str | None, verify: str | None) -> None:
+    require_git()
+    checkout = find_checkout()
+    chosen = files.agent_keys(agent, os.environ) if agent else {}
+    guide = Guide(yes)
+    guide.choose_repo(repo, checkout)
+    with ExitStack() as stack:
+        reached = guide.sign_in(stack)
+        guide.write_settings(checkout, chosen, verify)
+        if reached:
+            guide.keep_github_sign_in()
+            guide.prepare_repo(reached)
+    guide.sign_agent_in()
+    guide.offer_alerts()
+    guide.finish()
+
+
+class Guide:
+    name: str
+    api_url: str
+
+    def __init__(self, yes: bool) -> None:
+        self.home, self.yes, self.redact = find_home(), yes, Redactor()
+        self.asks = not yes and sys.stdin is not None and sys.stdin.isatty()
+        self.pasted: dict[str, str] = {}
+        self.left: list[str] = []  # for the user to do
+        self.failed = False
+
+    @property
+    def loaded(self) -> Loaded:
+        """The settings as they will be, for this repository."""
+        environ = {**os.environ, **self.pasted, "SLOPD_GITHUB__API_URL": self.api_url}
+        return load(self.home, environ, [self.name])
+
+    @property
+    def repo(self) -> RepoSettings:
+        return self.loaded.settings.repos[0]
+
+    def choose_repo(self, given: str | None, checkout: Checkout | None) -> None:
+        remotes = checkout.remotes if checkout else {}
+        spelling = given or next(iter(remotes), None)
+        if not given and len(remotes) > 1:
+            self.tell(f"This clone's remotes name {' and '.join(remotes)}.")
+        if not given and self.asks and len(remotes) != 1:
+            spelling = typer.prompt("Repository, as owner/name", spelling)
+        if not spelling:
+            raise WrongUsage("No repository here. Run it in a clone, or name one: `slopd init owner/name`.")
+        spelling = given or remotes.get(spelling, spelling)
+        self.name = read_repo(spelling).name
+        self.api_url = server_for(spelling, files.listed_settings(self.home, os.environ))
+        self.tell(f"Setting up {self.name}, through {self.api_url}.")
+
+    def sign_in(self, stack: ExitStack) -> Reached | None:
+        """Before anything is written, so that a misspelt name does not end up in the settings."""
+        loaded = self.loaded
+        try:
+            credentials = Credentials(loaded, self.redact)
+        except SettingsError as error:
+            if not self.pasted and not any(map(loaded.environ.get, (*app_key.VARIABLES, *_TOKENS))):
+                what = "a classic GitHub token with the scopes `repo` and `workflow`"
+                if token := self.paste(f"No GitHub token was found. slopd needs {what}."):
+                    self.pasted["GITHUB_TOKEN"] = token
+                    return self.sign_in(stack)
+            self.left.append(f"{error} Then run `slopd init` again.")
+            return None
+        try:
+            reached = stack.enter_context(reach(loaded, credentials, self.name, SystemClock(), self.redact))
+        except NoRepository:
+            raise
+        except GitHubError as error:
+            self.note_failure(error)
+            return None
+        self.tell(f"Signed in to GitHub as {reached.login}.", "green")
+        return reached
+
+    def write_settings(self, checkout: Checkout | None, agent: dict[str, object], verify: str | None) -> None:
+        commands = Commands(verify=verify)
+        first = not self.home.settings_file.exists()
+        if first and not agent:
+            agent = self.choose_agent()
+        if not files.listed_settings(self.home, os.environ).repo(self.name):
+            here = checkout and checkout.holds(self.name)
+            likely = likely_commands(checkout.root) if checkout and here else Commands()
+            commands = Commands(
+                self.command("Setup command, once per worktree", likely.setup),
+                self.command("Verify command, before every push", likely.verify)
+                if verify is None
+                else verify,
+            )
+        if files.write_settings(self.home, files.Entry(self.name, self.api_url, commands, agent), os.environ):
+            self.tell(f"{'Wrote' if first else 'Updated'} {self.home.settings_file}.", "green")
+        else:
+            self.tell(f"{self.home.settings_file} has it already.")
+        for key, text in (("setup", self.repo.setup), ("verify", self.repo.verify)):
+            self.tell(f"{key}: {text or 'none'}", indent=2)
+
+    def choose_agent(self) -> dict[str, object]:
+        installed = []
+        for kind in INSTALL:
+            with suppress(AgentMissing):
+                installed.append(resolve(kind, (), os.environ)[0])
+        while self.asks and len(installed) > 1:
+            if (kind := typer.prompt(f"Agent, {' or '.join(installed)}", installed[0])) in installed:
+                return {"kind": kind}
+        return {"kind": installed[0]} if installed else {}
+
+    def keep_github_sign_in(self) -> None:
+        if self.pasted:
+            self.store(self.pasted)
+            return
+        environ = self.loaded.environ
+        names = [name for name in app_key.VARIABLES if environ.get(name)]
+        self.keep_from_shell(names or [name for name in _TOKENS if environ.get(name)][:1])
+
+    def prepare_repo(self, reached: Reached) -> None:
+        label = self.repo.label
+        try:
+            if access.has_label(reached.github, label):
+                self.tell(f"The label `{label}` exists.")
+            elif self.agrees(f"Create the label `{label}`?"):
+                access.create_label(reached.github, label)
+                self.tell(f"Created the label `{label}`.", "green")
+            else:
+                self.left.append(f"Create the label `{label}`.")
+        except GitHubError as error:
+            self.note_failure(error)
+        try:
+            if self.repo.merge != "never" and not self.guarded():
+                self.left.append("Run `slopd guards enable`: slopd does nothing until the guard is on.")
+        except GitHubError as error:
+            self.note_failure(error)
+
+    def guarded(self) -> bool:
+        from slopd.daemon.base import check_guard  # imports GitPython, which fails without git
+
+        with reading_github([self.name]) as (site,):
+            if self.yes or self.asks:
+                say()
+                return offer_guard(site, self.yes)
+            site.connect()
+            return check_guard(site)
+
+    def sign_agent_in(self) -> None:
+        loaded = self.loaded
+        choice = loaded.settings.agent_for(self.repo, "implement")
+        try:
+            kind, command = resolve(choice.kind, choice.command, loaded.environ)
+        except AgentMissing as missing:
+            self.left.append(f"{missing} Then run `slopd init` again.")
+            return
+        say()
+        self.tell(f"The agent is {command[0]}.")
+        env = allowed_environment(kind, loaded.environ, choice.env)
+        if (step := missing_sign_in(kind, env, choice.env)) is None:
+            self.keep_from_shell(list(login.given_keys(kind, env)))
+        elif loaded.settings.agent.sandbox == "off" and login.has_stored_login(kind, command, env):
+            self.tell("It is logged in.")
+        elif key := self.paste(f"It needs {login.WHERE_FROM[kind]}. A sandbox hides your own login."):
+            self.store({login.variable_for(kind, key): key})
+        else:
+            self.left.append(step)
+
+    def offer_alerts(self) -> None:
+        if self.loaded.settings.notify.urls:
+            return
+        advice = "So that alerts reach you, add an Apprise URL to `notify.urls` in slopd.toml."
+        if sys.platform == "darwin" or any(map(os.environ.get, _DESKTOPS)):
+            try:
+                targets.check(targets.DESKTOP, os.environ)
+            except Undelivered as error:
+                advice += f" For the desktop: {error}"
+            else:
+                if self.agrees("Turn on desktop alerts?"):
+                    set_values(self.home, {"notify.urls": [targets.DESKTOP]}, None, os.environ)
+                    self.tell("Alerts go to your desktop.", "green")
+                    return
+        self.left.append(advice)
+
+    def finish(self) -> None:
+        if not (self.yes or self.asks):
+            say()
+            self.tell(
+                "There is no terminal to ask in, so nothing was changed on GitHub and no secret was stored. "
+                "`slopd init --yes` agrees to every offer."
+            )
+        if self.left:
+            say("\nStill to do", bold=True)
+        for step in self.left:
+            for number, (line, _) in enumerate(wrapped(self.redact(step), 4)):
+                say(line if number else f"  - {line.lstrip()}", "yellow")
+        say("\nNext", bold=True)
+        say("  slopd doctor            check the whole set-up")
+        say("  slopd run               start it here, or in the background:")
+        say("  slopd service install")
+        self.tell(f"Then put the label `{self.repo.label}` on an issue, and see `slopd status --watch`.")
+        if self.failed:
+            raise SystemExit(1)
+
+    def keep_from_shell(self, names: list[str]) -> None:
+        """Never in place of a stored one, which a running service may rely on."""
+        stored = files.stored_secrets(self.home)
+        loose = {name: os.environ[name] for name in names if name in os.environ and not stored.get(name)}
+        if not loose:
+            return
+        listed = " and ".join(loose)
+        if self.agrees(f"A service will not have this shell's {listed}. Store in slopd.env?"):
+            self.store(loose)
+        else:
+            self.left.append(f"Before you install the service, put {listed} in {self.home.env_file}.")
+
+    def store(self, secrets: dict[str, str]) -> None:
+        files.store_secrets(self.home, secrets)
+        self.tell(f"Stored {' and '.join(secrets)} in slopd.env, which only you can read.", "green")
+
+    def note_failure(self, error: GitHubError) -> None:
+        self.failed = True
+        self.left.append(f"{message(error)} Then run `slopd init` again.")
+
+    def agrees(self, question: str) -> bool:
+        return self.yes or (self.asks and typer.confirm(plain(question), default=True))
+
+    def command(self, question: str, likely: str | None) -> str | None:
+        answer = typer.prompt(question, likely or "none").strip() if self.asks else likely
+        return None if answer == "none" else answer
+
+    def paste(self, explanation: str) -> str:
+        if not self.asks:
+            return ""
+        self.tell(explanation)
+        question = "Paste it to store in slopd.env (hidden; Enter skips)"
+        return str(typer.prompt(question, "", hide_input=True, show_default=False)).strip()
+
+    def tell(self, text: str, colour: str | None = None, indent: int = 0) -> None:
+        for line, _ in wrapped(text, indent):
+            say(line, colour)

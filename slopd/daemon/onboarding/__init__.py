@@ -1,0 +1,1 @@
+"""What `slopd init` finds out, and the files that it writes."""

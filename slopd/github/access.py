@@ -1,0 +1,86 @@
+"""What set-up asks of GitHub: what the token may do, and the label."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from operator import itemgetter
+from urllib.parse import quote
+
+import requests
+
+from slopd.github.client import Client
+from slopd.github.errors import Refused, Unavailable
+from slopd.github.repository import Repository, unless_gone
+
+_LABEL = {"color": "7057ff", "description": "slopd takes this issue to a pull request"}
+_PROBE_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Terms:
+    scopes: frozenset[str] | None  # only classic and OAuth tokens have them
+    expires_at: datetime | None
+
+
+class Inspector(Client):
+    """A client that also reads what GitHub's headers say of its token."""
+
+    def terms(self, path: str) -> Terms:
+        headers = self._read("GET", path).headers
+        scopes, expires_at = headers.get("x-oauth-scopes"), None
+        with suppress(ValueError):
+            written = headers.get("github-authentication-token-expiration", "").replace("UTC", "+0000")
+            expires_at = datetime.strptime(written, "%Y-%m-%d %H:%M:%S %z")
+        return Terms(None if scopes is None else frozenset(scopes.replace(",", " ").split()), expires_at)
+
+
+def is_github(api_url: str) -> bool:
+    """Asked without a credential, so that a clone from another kind of server is never sent the token."""
+    try:
+        reply = requests.get(
+            f"{api_url}/meta", timeout=_PROBE_SECONDS, auth=lambda request: request, allow_redirects=False
+        )
+    except requests.RequestException:
+        return False
+    return "x-github-request-id" in reply.headers
+
+
+def may_push(repo: Repository) -> bool:
+    """Asks as a push begins, and sends nothing. The API tells the account's role, not the token's rights."""
+    try:
+        with requests.get(
+            f"{repo.info.clone_url}/info/refs?service=git-receive-pack",
+            auth=("x-access-token", repo.client.token),
+            timeout=repo.client.settings.timeout.total_seconds(),
+            allow_redirects=False,
+            stream=True,
+        ) as reply:
+            status = reply.status_code
+    except requests.RequestException as error:
+        raise Unavailable(f"{repo.info.clone_url} did not answer ({type(error).__name__}).") from None
+    if status not in (200, 401, 403, 404):
+        raise Unavailable(f"{repo.info.clone_url} gave no usable answer (status {status}).")
+    return status == 200
+
+
+def may_read_check_runs(repo: Repository, sha: str) -> bool:
+    try:
+        repo.client.get(f"{repo.path}/commits/{sha}/check-runs", itemgetter("total_count"), per_page=1)
+    except Refused as refusal:
+        if refusal.status != 403:
+            raise
+        return False
+    return True
+
+
+def has_label(repo: Repository, name: str) -> bool:
+    path = f"{repo.path}/labels/{quote(name, safe='')}"
+    return unless_gone(lambda: repo.client.get(path, itemgetter("name"))) is not None
+
+
+def create_label(repo: Repository, name: str) -> None:
+    try:
+        repo.client.send("POST", f"{repo.path}/labels", {"name": name, **_LABEL}, itemgetter("name"))
+    except Unavailable:
+        if not has_label(repo, name):  # only the reply may have been lost
+            raise

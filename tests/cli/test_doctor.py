@@ -1,0 +1,113 @@
+"""`slopd doctor`."""
+
+import json
+import os
+from datetime import timedelta
+
+import pytest
+
+from slopd.daemon.doctor import examine
+from tests.support.app import sign_in_as_app
+from tests.support.tools import system_program, tool_path
+
+
+@pytest.fixture
+def examined(world):
+    def examined(**variables):
+        findings = examine(world.home, world.environ | variables, world.clock)
+        return {finding.check: finding.result for finding in findings}
+
+    return examined
+
+
+def graded(results, grade):
+    assert all(result.fix for result in results.values() if result.grade != "ok")
+    return {name for name, result in results.items() if result.grade == grade}
+
+
+def test_a_sound_set_up_passes_with_the_daemon_up(world):
+    system_program("bwrap")
+    world.repo.create_label("slop", "ededed", "")
+    world.step()
+    world.configure(agent={"sandbox": "required"}, notify={"urls": [world.forge.url.replace("http", "json")]})
+
+    done = world.cli("doctor", "--json")
+
+    report = json.loads(done.stdout)
+    assert [check for check in report["checks"] if check["status"] != "ok"] == []
+    assert (done.returncode, report["ok"], len(report["checks"]), world.writes()) == (0, True, 16, [])
+
+
+def test_every_fault_is_found_at_once_even_without_git(make_world):
+    world = make_world(protect=False, ci=False)
+    world.home.database.write_text("not a database")
+    world.configure(
+        agent={"kind": "claude", "command": [], "sandbox": "required"},
+        limits={"min_free_disk": "900000GB"},
+        notify={"urls": ["desktop"]},
+    )
+    token = world.forge.token("stranger")
+
+    done = world.cli("doctor", PATH=str(world.folder), GITHUB_TOKEN=token)
+
+    failed = {line.split()[1] for line in done.stdout.splitlines() if line.startswith("fail")}
+    assert failed == {"git", "disk", "database", "sandbox", "agent", "alerts", "push", "guard", "ci"}
+    assert (done.returncode, done.stderr, world.writes()) == (1, "", [])
+    assert done.stdout.count("Fix:") == len(failed) + 2  # the label, and the login that was not checked
+    assert max(map(len, done.stdout.splitlines())) <= 80 and token not in done.stdout
+    assert world.home.database.read_text() == "not a database"
+
+
+def test_broken_settings_leave_the_machines_checks(world, examined):
+    del world.environ["GITHUB_TOKEN"]
+    world.home.settings_file.write_text("cycle = soon\n")
+
+    results = examined()
+
+    assert "line 1" in results["settings"].fix and results["git"].grade == "ok"
+    assert results["token"].detail == "Not checked." and len(results) == 16
+
+
+def test_tokens(world, examined):
+    usual = {"sandbox", "alerts", "label"}
+    assert graded(examined(), "warn") == usual
+    assert graded(examined(GITHUB_TOKEN=world.forge.token("maintainer", checks=False)), "warn") - usual == {
+        "checks"
+    }
+    assert graded(examined(GITHUB_TOKEN=world.forge.token("maintainer", workflow=False)), "warn") - usual == {
+        "scopes"
+    }
+    assert "No GitHub token" in examined(GITHUB_TOKEN="", PATH=str(world.folder))["token"].fix
+
+    world.forge.expire(world.token, world.clock.now() + timedelta(days=3))
+    assert "expires in 3 d" in examined()["token"].detail and "token" in graded(examined(), "warn")
+    world.clock.advance(3 * 86400)
+    assert graded(examined(), "fail") == {"token"}
+
+
+def test_an_app(world, examined):
+    app = sign_in_as_app(world)
+    assert "not installed" in examined()["token"].detail
+    app.install(world.repo)
+    assert graded(examined(), "fail") == set()
+    app.permissions["issues"] = "read"
+    assert "issues: write" in examined()["scopes"].detail
+
+
+def test_ci_that_is_red_or_never_reports(world, examined):
+    world.repo.set_check("main", "test", "failure")
+    assert "is red" in examined()["ci"].detail
+    world.repo.protect(["test", "renamed"])
+    assert "`renamed`" in examined()["ci"].detail
+
+
+@pytest.mark.parametrize(("kind", "key"), [("claude", "ANTHROPIC_API_KEY"), ("codex", "CODEX_API_KEY")])
+def test_an_agents_login(world, examined, kind, key):
+    os.mkdir(world.environ["HOME"])
+    world.environ["CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC"] = "1"
+    world.configure(agent={"kind": kind, "command": [str(tool_path(f".bin/{kind}"))]})
+
+    results = examined()
+    assert graded(results, "fail") == {"login"} and "not logged in" in results["login"].detail
+    assert key in examined(SLOPD_AGENT__SANDBOX="required")["login"].fix
+    assert examined(**{key: "a-dummy-key"})["login"].grade == "ok"

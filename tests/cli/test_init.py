@@ -1,0 +1,206 @@
+"""`slopd init`."""
+
+import os
+import pty
+import select
+import subprocess
+import sys
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+
+import pytest
+
+from slopd.daemon.onboarding.checkout import find_checkout
+from slopd.daemon.onboarding.commands import likely_commands
+from slopd.daemon.onboarding.files import store_secrets, stored_secrets
+from slopd.settings.home import Home
+from slopd.settings.load import load
+from tests.support.app import key_pair
+from tests.support.tools import system_program, tool_path
+
+
+def clone(folder, **remotes):
+    subprocess.run(["git", "init", "-q", folder], check=True)
+    for name, address in remotes.items():
+        subprocess.run(["git", "-C", folder, "remote", "add", name, address], check=True)
+    return folder
+
+
+@pytest.fixture
+def newcomer(make_world, monkeypatch):
+    """In a clone from an Enterprise server, with Claude Code, a desktop and no settings."""
+    world = make_world(prefix="/api/v3", protect=False)
+    world.home.settings_file.unlink()
+    programs = world.folder / "bin"
+    programs.mkdir()
+    (programs / "git").symlink_to(system_program("git"))
+    (programs / "claude").symlink_to(tool_path(".bin/claude"))
+    (programs / "notify-send").symlink_to(system_program("true"))
+    world.environ |= {"PATH": str(programs), "DISPLAY": ":9", "SLOPD_GITHUB__WRITE_PAUSE": "0s"}
+    folder = clone(world.folder / "clone", origin=world.repo.clone_url)
+    (folder / "uv.lock").write_text('name = "pytest"')
+    (folder / "src").mkdir()
+    monkeypatch.chdir(folder / "src")
+    return world
+
+
+def converse(world, *exchanges):
+    """Answers each question in a terminal. Gives all that was shown."""
+    ours, theirs = pty.openpty()
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    command, shown = [sys.executable, "-m", "slopd", "init"], ""
+    process = subprocess.Popen(command, env=world.environ, start_new_session=True, **streams)
+    os.close(theirs)
+    waiting, mark = list(exchanges), 0
+    with suppress(OSError):  # how Linux says that the other end has closed
+        while select.select([ours], [], [], 60)[0] and (chunk := os.read(ours, 4096)):
+            shown += chunk.decode()
+            if waiting and waiting[0][0] in shown[mark:] and shown.endswith(": "):
+                mark = len(shown)
+                os.write(ours, f"{waiting.pop(0)[1]}\n".encode())
+    os.close(ours)
+    assert (process.wait(60), waiting) == (0, []), shown
+    return shown
+
+
+def test_yes_does_everything_once_and_a_service_could_run(newcomer):
+    world, home = newcomer, newcomer.home
+
+    done = world.cli("init", "--yes", ANTHROPIC_API_KEY="a-dummy-key")
+
+    assert done.returncode == 0 and "Still to do" not in done.stdout, done.stdout + done.stderr
+    loaded = load(home, {})  # nothing from the shell
+    (repo,) = loaded.settings.repos
+    assert (repo.name, repo.setup, repo.verify) == ("owner/name", "uv sync", "uv run pytest -q")
+    assert (loaded.settings.github.api_url, loaded.settings.agent.kind) == (world.forge.api_url, "claude")
+    assert loaded.settings.notify.urls == ("desktop",) and home.env_file.stat().st_mode & 0o777 == 0o600
+    assert loaded.environ == {"GITHUB_TOKEN": world.token, "ANTHROPIC_API_KEY": "a-dummy-key"}
+    assert [record.path.rpartition("/")[2] for record in world.writes()] == ["labels", "rulesets"]
+
+    before = home.settings_file.read_text(), home.env_file.read_text(), world.writes()
+    assert world.cli("init", "--yes").returncode == 0
+    assert (home.settings_file.read_text(), home.env_file.read_text(), world.writes()) == before
+
+
+def test_in_a_terminal_it_asks_and_hides_secrets(newcomer):
+    world = newcomer
+    del world.environ["GITHUB_TOKEN"]
+
+    shown = converse(
+        world,
+        ("Paste", world.token),
+        ("Setup", ""),
+        ("Verify", 'make "it" {all}'),
+        ("label", ""),
+        ("Add it", "n"),
+        ("Paste", "sk-ant-oat01-dummy"),
+        ("desktop", "n"),
+    )
+
+    loaded = load(world.home, {})
+    assert loaded.environ == {"GITHUB_TOKEN": world.token, "CLAUDE_CODE_OAUTH_TOKEN": "sk-ant-oat01-dummy"}
+    assert (loaded.settings.repos[0].verify, loaded.settings.notify.urls) == ('make "it" {all}', ())
+    assert world.token not in shown and "oat01" not in shown and "slopd guards enable" in shown
+    assert "slop" in world.repo.labels and world.repo.rulesets == {}
+
+
+def test_with_nobody_to_ask_it_only_adds_to_the_settings(newcomer):
+    world = newcomer
+    mine = (
+        f'# Mine.\n[github]\napi_url = "{world.forge.api_url}"  # ours\n\n[[repos]]\nname = "owner/first"\n'
+    )
+    world.home.settings_file.write_text(mine)
+
+    done = world.cli("init", "--verify", "make test", "--agent", "codex", stdin="y\n" * 9)
+
+    assert done.returncode == 0 and "nothing was changed on GitHub" in done.stdout
+    assert world.writes() == [] and not world.home.env_file.exists()
+    assert world.home.settings_file.read_text().startswith(mine)
+    _, added = load(world.home, {}).settings.repos
+    assert (added.name, added.verify, added.agent.kind) == ("owner/name", "make test", "codex")
+
+
+def test_mistakes_write_nothing(newcomer, monkeypatch):
+    world = newcomer
+    world.environ["SLOPD_GITHUB__API_URL"] = world.forge.api_url
+    monkeypatch.chdir(world.folder)
+    for words, code, said in (
+        ([], 2, "slopd init owner/name"),
+        (["owner/typo"], 1, "no repository owner/typo"),
+        (["owner/name", "--agent", "cluade"], 2, "is no agent"),
+    ):
+        done = world.cli("init", "--yes", *words)
+        assert done.returncode == code and said in done.stderr
+    assert list(world.home.path.iterdir()) == []
+
+
+def test_a_server_that_is_not_github_is_never_sent_the_token(newcomer):
+    seen = []
+
+    class Elsewhere(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seen.append(self.headers["Authorization"])
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Elsewhere) as server:
+        Thread(target=server.serve_forever, args=(0.01,)).start()
+        done = newcomer.cli(
+            "init", "--yes", f"http://me:hunter22@127.0.0.1:{server.server_port}/owner/name.git"
+        )
+        server.shutdown()
+
+    assert (done.returncode, seen) == (2, [None])
+    assert "only with GitHub" in done.stderr and "hunter22" not in done.stdout + done.stderr
+
+
+def test_remotes_are_found_in_order(tmp_path, monkeypatch):
+    remotes = {
+        "a": "some/folder",
+        "upstream": "https://github.com/theirs/name",
+        "origin": "git@github.com:my/name.git",
+    }
+    monkeypatch.chdir(clone(tmp_path, **remotes))
+
+    assert list(find_checkout().remotes) == ["my/name", "theirs/name"]
+
+
+TESTED = '{"scripts": {"test": "jest"}}'
+
+
+@pytest.mark.parametrize(
+    ("files", "setup", "verify"),
+    [
+        ({}, None, None),
+        ({"uv.lock": "", "Makefile": "check: lint\n"}, "uv sync", "make check"),
+        ({"pyproject.toml": "[tool.poetry]\n[tool.pytest]"}, "poetry install", "poetry run pytest -q"),
+        ({"pytest.ini": ""}, None, "python3 -m pytest -q"),
+        ({"package.json": TESTED, "package-lock.json": ""}, "npm ci", "npm test"),
+        ({"package.json": TESTED, "pnpm-lock.yaml": ""}, "pnpm install --frozen-lockfile", "pnpm test"),
+        (
+            {"package.json": TESTED, "yarn.lock": "", ".yarnrc.yml": ""},
+            "yarn install --immutable",
+            "yarn test",
+        ),
+        ({"package.json": "[not json"}, "npm install --no-package-lock", None),
+        ({"package.json": "{}", "Cargo.toml": ""}, "cargo fetch", "cargo test"),
+        ({"go.mod": ""}, "go mod download", "go test ./..."),
+        ({"Makefile": "test := 1\n"}, None, None),
+    ],
+)
+def test_likely_commands(tmp_path, files, setup, verify):
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+
+    assert likely_commands(tmp_path) == (setup, verify)
+
+
+def test_stored_secrets_read_back_and_the_rest_is_kept(tmp_path):
+    home = Home(tmp_path)
+    home.env_file.write_text("# Mine.\nexport ODD=\nOTHER='kept'")
+    secrets = {"ODD": "a\\n\"b' #$HOME", "KEY": key_pair("ours")[0]}
+
+    store_secrets(home, secrets)
+
+    assert stored_secrets(home) == {"OTHER": "kept", **secrets}
+    assert home.env_file.read_text().startswith("# Mine.\n") and home.env_file.stat().st_mode & 0o777 == 0o600
