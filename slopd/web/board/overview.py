@@ -55,7 +55,8 @@ def arrange(desk: Desk) -> View:
         if not worker["ended"]
         or (now - datetime.fromisoformat(worker["since"]) < _FRESH and _name(worker) not in queued)
     ]
-    urgent, ended = [], []
+    urgent: list[View] = []
+    ended: list[View] = []
     columns: dict[str, list[View]] = {stage: [] for stage in STAGES}
     for item in (*workers, *queue):
         if item["needs_you"] and item["reason"] not in told:

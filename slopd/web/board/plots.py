@@ -1,7 +1,6 @@
 """Geometry for the inline SVG plots, in percent of the plot, with y from the top."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from typing import NamedTuple
 
 from slopd.daemon.views import View
@@ -32,11 +31,7 @@ def bars(rows: Sequence[View], keys: Sequence[str]) -> tuple[float, list[Bar]]:
 
 
 def curve(samples: Sequence[View], key: str) -> tuple[float, str]:
-    """The peak, and the points of a line over time. Samples of one instant make a level line."""
-    times = [datetime.fromisoformat(sample["at"]).timestamp() for sample in samples]
-    peak, length = max(sample[key] for sample in samples), max(times) - min(times)
-    heights = [100 - 90 * sample[key] / (peak or 1) for sample in samples]
-    points = [(0.0, heights[-1]), (100.0, heights[-1])]
-    if length:
-        points = [(100 * (time - min(times)) / length, y) for time, y in zip(times, heights, strict=True)]
-    return peak, " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+    """The peak, and a line's points: evenly spaced, since nothing is sampled while no run is live."""
+    values = [sample[key] for sample in samples] * (2 if len(samples) == 1 else 1)
+    peak, step = max(values), 100 / (len(values) - 1)
+    return peak, " ".join(f"{n * step:.1f},{100 - 90 * v / (peak or 1):.1f}" for n, v in enumerate(values))

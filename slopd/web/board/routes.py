@@ -1,19 +1,22 @@
 """The board's pages. They only read: their buttons call the JSON API."""
 
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Query, Request, Response
 from fastapi.exception_handlers import http_exception_handler, request_validation_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.exceptions import HTTPException
 
 from slopd.daemon import history, tuning
 from slopd.web.board import fields, overview, plots, wording, worker
 from slopd.web.desk import AtDesk, Desk, Number, Repo
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 router = APIRouter(include_in_schema=False)
 NAVIGATION = {"/": "Overview", "/summary": "Summary", "/settings": "Settings"}
@@ -21,6 +24,16 @@ _FOR_PROGRAMS = ("/api/", "/hooks/", "/static/", "/metrics", "/healthz")
 
 
 def install(app: FastAPI) -> None:
+    app.state.templates = cache(_templates)
+    app.include_router(router)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.exception_handler(HTTPException)(_refused)
+    app.exception_handler(RequestValidationError)(_malformed)
+
+
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # memory that an unvisited board saves
+
     templates = Environment(
         loader=PackageLoader("slopd.web.board"),
         autoescape=True,
@@ -29,17 +42,15 @@ def install(app: FastAPI) -> None:
         lstrip_blocks=True,
     )
     templates.filters.update(wording.FILTERS)
-    app.state.templates = templates
-    app.include_router(router)
-    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
-    app.exception_handler(HTTPException)(_refused)
-    app.exception_handler(RequestValidationError)(_malformed)
+    return templates
 
 
 def page(request: Request, template: str, status_code: int = 200, /, **values: Any) -> Response:
     desk: Desk = request.app.state.desk
-    html = request.app.state.templates.get_template(template).render(
-        navigation=NAVIGATION, path=request.url.path, now=desk.context.clock.now(), **values
+    html = (
+        request.app.state.templates()
+        .get_template(template)
+        .render(navigation=NAVIGATION, path=request.url.path, now=desk.context.clock.now(), **values)
     )
     return HTMLResponse(html.encode(errors="replace"), status_code)  # JSON can carry half a surrogate pair
 

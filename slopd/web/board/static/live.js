@@ -41,7 +41,12 @@ async function redraw() {
   const page = new DOMParser().parseFromString(html, "text/html"), fresh = page.getElementById("main");
   if (!fresh) return show(reply.status === 401 ? "Signed out" : "Stale");
   document.title = page.title;
+  const focused = document.activeElement;
   followOutput(() => morph(main, fresh));
+  // A card that changes column is a new element.
+  if (focused.href && document.activeElement !== focused) {
+    [...main.querySelectorAll("a")].find((link) => link.href === focused.href)?.focus({ preventScroll: true });
+  }
   show("Live");
 }
 
