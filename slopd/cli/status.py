@@ -88,7 +88,7 @@ def _redraw(home: Home, console: Console) -> None:
     with Live(console=console, auto_refresh=False) as live:
         for view, now in _looks(home):
             screen = Text("\n").join(Text(text, colour or "") for text, colour in lines(view, now))
-            live.update(screen, refresh=True)
+            live.update(screen + "\n", refresh=True)  # after a full line, the echo of Ctrl-C would wrap
 
 
 def lines(view: View, now: datetime) -> Iterator[Line]:
