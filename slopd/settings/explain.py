@@ -50,6 +50,8 @@ def _advice(location: Location, value: object) -> str:
     siblings = _keys(_table_at(table))
     if table[:1] == ("prices",) and isinstance(value, dict):
         return f'Quote a model name that has a dot: [prices."{dotted(location[1:])}"].'
+    if "secret_env" in siblings and "secret" in word:
+        return "Put the secret in slopd.env, and the name of its variable in secret_env."
     if any(secret in word for secret in ("token", "api_key", "secret", "password")):
         return "Secrets go in slopd.env, such as GITHUB_TOKEN=..."
     near = get_close_matches(word, siblings, n=1)
@@ -77,7 +79,7 @@ def _likeness(one: str, other: str) -> float:
 
 def _header(location: Location) -> str:
     name = ".".join(part for part in location if isinstance(part, str))
-    return "[repos]" if name == "repos" else name
+    return f"[{name}]" if name in ("repos", "repos.sensors") else name
 
 
 def _keys(table: type[Table] | None) -> list[str]:

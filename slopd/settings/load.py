@@ -61,15 +61,24 @@ def interpret(files: Files, home: Home, environ: Mapping[str, str], repos: Seque
 
     passed = {name: variables[name] for name in _passed_through(settings) if name in variables}
     overridden = {name: variables[name] for name in env_file}
-    urls = {url for url in settings.notify.urls if url != "desktop"}
+    urls = {url for url in settings.notify.urls if url != "desktop"} | {
+        hook.url for hook in settings.webhooks
+    }
     repo_envs = read_repo_envs(settings, home, variables)
     secrets = frozenset(urls).union(*map(secrets_in, (env_file, overridden | passed, *repo_envs.values())))
-    return Loaded(settings, variables, secrets, repo_envs)
+    return Loaded(settings, variables, secrets | _sensor_secrets(settings, variables), repo_envs)
 
 
 def secrets_in(variables: Mapping[str, str]) -> frozenset[str]:
     """The values that are long enough, and named like secrets."""
     values = (value.strip() for name, value in variables.items() if _SECRET_NAME.search(name))
+    return frozenset(value for value in values if len(value) >= _SHORTEST_SECRET)
+
+
+def _sensor_secrets(settings: Settings, variables: Mapping[str, str]) -> frozenset[str]:
+    """A signing secret is one whatever its variable is called."""
+    names = (sensor.secret_env for repo in settings.repos for sensor in repo.sensors)
+    values = (variables.get(name, "").strip() for name in names if name)
     return frozenset(value for value in values if len(value) >= _SHORTEST_SECRET)
 
 
@@ -132,3 +141,6 @@ def _passed_through(settings: Settings) -> Iterator[str]:
         yield from agent.env
         for _, role in agent.roles:
             yield from role.env
+    for repo in settings.repos:
+        for sensor in repo.sensors:
+            yield from sensor.env

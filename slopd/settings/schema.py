@@ -1,12 +1,21 @@
 """Every setting and its default. Nothing here reads a file or the environment."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
-from slopd.settings import values
+from slopd.settings import events, values
 from slopd.settings.addresses import GITHUB_API, parse_api_url, parse_listen, parse_repo
 from slopd.settings.values import one_of
 
@@ -78,6 +87,7 @@ class RoleSettings(Table):
     routine: AgentLayer = AgentLayer()
 
 
+_SHORT_ROLES = {"answer": timedelta(minutes=2), "summarize": timedelta(minutes=5)}
 AGENT_ROLES = tuple(RoleSettings.model_fields)
 
 
@@ -112,6 +122,47 @@ class AgentChoice:
         )
 
 
+class SensorSettings(Table):
+    """A source of outside events: a signed webhook if it has `secret_env`, or else a polled command."""
+
+    name: events.SensorName
+    event: events.EventName | None = None
+    fields: events.FieldTypes = {}
+    id: events.PayloadPath = "id"
+    map: events.FieldPaths = {}
+    secret_env: values.SecretVariable = None
+    header: events.Header = "X-Hub-Signature-256"
+    command: values.Script = ()  # the program and its arguments; a line of text runs under `sh -c`
+    every: values.Period = timedelta(minutes=5)
+    timeout: values.Period = timedelta(minutes=1)
+    env: values.Variables = ()
+
+    @property
+    def kind(self) -> str:
+        return self.event or events.SENSOR_PREFIX + self.name
+
+    @model_validator(mode="after")
+    def _is_of_one_sort(self) -> Self:
+        if bool(self.secret_env) == bool(self.command):
+            raise ValueError("needs either secret_env, for a signed webhook, or command, to be polled")
+        sort, foreign = (
+            ("webhook", ("every", "timeout", "env")) if self.secret_env else ("command", ("header",))
+        )
+        for key in foreign:
+            if getattr(self, key) != SensorSettings.model_fields[key].default:
+                raise ValueError(f"is a {sort}, for which {key} means nothing. Remove it")
+        if events.RESERVED.fullmatch(self.kind):
+            raise ValueError(f"would send {self.kind}, which is slopd's own event. Choose another name")
+        for name in self.map:
+            if name not in self.fields:
+                raise ValueError(f"maps {name}, which is not among its fields. Add it there, with its type")
+        return self
+
+
+def _tables(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 class RepoSettings(Table):
     name: Annotated[str, BeforeValidator(lambda text: parse_repo(text).name)]
     label: values.Label = "slop"
@@ -128,6 +179,7 @@ class RepoSettings(Table):
     protected: values.Items = PROTECTED
     priorities: values.Priorities = PRIORITIES
     agent: RepoAgentSettings = RepoAgentSettings()
+    sensors: Annotated[tuple[SensorSettings, ...], BeforeValidator(_tables)] = ()
 
     @property
     def key(self) -> str:
@@ -151,6 +203,8 @@ class LimitSettings(Table):
     min_free_memory: values.Size = 500 * 1000**2
     min_free_disk: values.Size = 500 * 1000**2
     memory_guard: values.Switch = True
+    prompt: Annotated[values.Size, Field(ge=4000)] = 200_000
+    question_expiry: values.Threshold = None
 
 
 class StuckSettings(Table):
@@ -175,8 +229,24 @@ class StuckSettings(Table):
         return None if status == "renotify" else vars(self).get(status)
 
 
+def _http_url(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/]+\S*", url.strip(), re.IGNORECASE):
+        raise ValueError('is not a web address. Write it whole, as in "https://example.com/hook"')
+    return url.strip()
+
+
+class MemorySettings(Table):
+    merge_similar: values.Switch = False
+
+
 class NotifySettings(Table):
     urls: values.Targets = Field(default=(), repr=False)  # they hold tokens
+
+
+class WebhookSettings(Table):
+    url: Annotated[str, Field(repr=False), AfterValidator(_http_url)]  # it can hold a token
+    events: values.Items = ("*",)
+    secret_env: str = "WEBHOOK_SECRET"
 
 
 class WebSettings(Table):
@@ -214,8 +284,10 @@ class Settings(Table):
     ci: CiSettings = CiSettings()
     limits: LimitSettings = LimitSettings()
     stuck: StuckSettings = StuckSettings()
+    memory: MemorySettings = MemorySettings()
     notify: NotifySettings = NotifySettings()
     web: WebSettings = WebSettings()
+    webhooks: tuple[WebhookSettings, ...] = ()
     prices: dict[str, PriceSettings] = {}
 
     def repo(self, name: str) -> RepoSettings | None:
@@ -228,6 +300,8 @@ class Settings(Table):
         choice = AgentChoice(kind=None, command=(), model=None, env=(), timeout=self.agent.timeout)
         for layer in layers:
             choice = choice.under(layer)
+        if role in _SHORT_ROLES and not any(layer.timeout for layer in layers[2:]):
+            return replace(choice, timeout=min(choice.timeout, _SHORT_ROLES[role]))
         return choice
 
     @field_validator("repos")
@@ -237,6 +311,15 @@ class Settings(Table):
         for repo in repos:
             if keys.count(repo.key) > 1:
                 raise ValueError(f"has more than one entry for {repo.name}. Keep one")
+        return repos
+
+    @field_validator("repos")
+    @classmethod
+    def _each_sensor_once(cls, repos: tuple[RepoSettings, ...]) -> tuple[RepoSettings, ...]:
+        names = [sensor.name.lower() for repo in repos for sensor in repo.sensors]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"has more than one sensor named {name}. Give each its own name")
         return repos
 
     @model_validator(mode="after")

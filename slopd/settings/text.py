@@ -15,6 +15,15 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
 )
 
 
+class Undecodable(SettingsError):
+    def __init__(self, path: Path, line: int, encoding: str) -> None:
+        self.line = line
+        self.complaint = (
+            f"is not {encoding.upper()} text, and slopd does not guess code pages. Save the file as UTF-8."
+        )
+        super().__init__(f"{path}, line {line}: this {self.complaint}")
+
+
 def read_text(path: Path) -> str:
     """A file's text with plain line ends and no byte-order mark, whichever Unicode form it was saved in."""
     data = read_bytes(path)
@@ -66,9 +75,5 @@ def _plain_lines(text: str) -> str:
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
-def _undecodable(path: Path, before: str, encoding: str) -> SettingsError:
-    line = _plain_lines(before).count("\n") + 1
-    return SettingsError(
-        f"{path}, line {line}: this is not {encoding.upper()} text, and slopd does not guess code pages. "
-        "Save the file as UTF-8."
-    )
+def _undecodable(path: Path, before: str, encoding: str) -> Undecodable:
+    return Undecodable(path, _plain_lines(before).count("\n") + 1, encoding)

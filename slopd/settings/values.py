@@ -194,6 +194,21 @@ def _command(value: object) -> tuple[str, ...]:
     return tuple(words)
 
 
+def _script(value: object) -> tuple[str, ...]:
+    if isinstance(value, str):
+        return ("sh", "-c", text) if (text := _text(value)) else ()
+    return _command(value)
+
+
+def _secret_variable(value: object) -> str | None:
+    name = (_text(value) or "").removeprefix("$")
+    if name and not VARIABLE_NAME.fullmatch(name):
+        raise ValueError('takes a name, such as "ERRORS_SECRET". Put NAME=value in slopd.env')
+    if name.upper() in GITHUB_CREDENTIALS:
+        raise ValueError(f"may not name {name.upper()}: the sender would need that token. Make a new secret")
+    return name or None
+
+
 def _variables(value: object) -> tuple[str, ...]:
     names = tuple(name.removeprefix("$") for name in _items(value, r"[,\s]"))
     for name in names:
@@ -252,5 +267,7 @@ Hosts = Annotated[tuple[str, ...] | None, BeforeValidator(_hosts)]
 Items = Annotated[tuple[str, ...], BeforeValidator(lambda value: _items(value))]
 Priorities = Annotated[tuple[str, ...], BeforeValidator(_priorities)]
 Command = Annotated[tuple[str, ...], BeforeValidator(_command)]
+Script = Annotated[tuple[str, ...], BeforeValidator(_script)]
+SecretVariable = Annotated[str | None, BeforeValidator(_secret_variable)]
 Variables = Annotated[tuple[str, ...], BeforeValidator(_variables)]
 Targets = Annotated[tuple[str, ...], BeforeValidator(_targets)]

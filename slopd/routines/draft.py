@@ -1,0 +1,174 @@
+"""One step's file, read and checked as far as it can be alone."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from slopd.model.routine import Problem, RoutineStep, Trigger
+from slopd.routines.files import SKILLS, File
+from slopd.routines.front_matter import Entry, Fault, split, text_of
+from slopd.routines.keys import STEP_KEYS, SYNONYMS, TRIGGER_KEYS, Parser, nearest
+from slopd.settings.events import NAME, NAME_RULE, field_type
+
+
+@dataclass
+class Draft:
+    """It keeps what was right, so that one mistake is not reported again as its consequences."""
+
+    routine: str
+    path: Path
+    readable: bool = False
+    prompt: str = ""
+    prompt_line: int = 1
+    lines: dict[str, int] = field(default_factory=dict)  # of each key that was written, well or not
+    values: dict[str, Any] = field(default_factory=dict)  # of each key that was written well
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def after(self) -> tuple[str, ...]:
+        return tuple(self.values.get("after", ()))
+
+    @property
+    def trigger(self) -> Trigger | None:
+        return self.values.get("on")
+
+    @property
+    def fields(self) -> frozenset[str] | None:
+        """Those of its output. None if a mistake hides them."""
+        if not self.readable or ("output" in self.lines and "output" not in self.values):
+            return None
+        return frozenset(self.values.get("output", ()))
+
+    def report(self, where: str | int, message: str) -> None:
+        """`where` is a key or a line."""
+        line = self.lines.get(where, 1) if isinstance(where, str) else where
+        self.problems.append(Problem(self.routine, str(self.path), line, message))
+
+    def step(self) -> RoutineStep:
+        own = {
+            key: value for key, value in self.values.items() if key not in ("on", "enabled", "description")
+        }
+        return RoutineStep(self.name, self.prompt, **own)
+
+
+def read_step(routine: str, file: File, skills: Mapping[str, File]) -> Draft:
+    draft = Draft(routine, file.path)
+    for name in dict.fromkeys((routine, draft.name)):
+        if not NAME.fullmatch(name):
+            draft.report(1, f"The name `{name}` is not {NAME_RULE}. Rename it.")
+    if draft.name == "event":
+        draft.report(1, "A step may not be called `event`: prompts use that word for the trigger. Rename it.")
+    try:
+        document = split(text_of(file))
+    except Fault as fault:
+        draft.report(fault.line, str(fault))
+        return draft
+    draft.readable, draft.prompt, draft.prompt_line = True, document.body, document.body_line
+    values = draft.values = _read_keys(draft, document.entries, STEP_KEYS)
+    if "on" in values:
+        values["on"] = _read_trigger(draft, values["on"])
+    if "output" in values:
+        values["output"] = {name: _read_type(draft, entry) for name, entry in values["output"].items()}
+    if "after" in values:
+        values["after"] = tuple(dict.fromkeys(map(_stem, values["after"])))
+    if "skills" in values:
+        values["skills"] = _read_skills(draft, values["skills"], skills)
+    _check_together(draft)
+    return draft
+
+
+def _read_keys(draft: Draft, entries: Mapping[str, Entry], parsers: Mapping[str, Parser]) -> dict[str, Any]:
+    values = {}
+    for entry in entries.values():
+        word = re.sub("[- ]", "_", entry.key.strip().lower())
+        key = SYNONYMS.get(word, word)
+        if key not in parsers:
+            draft.report(entry.line, f"`{entry.key}` is not a key here. {_advice(key, entry, parsers)}")
+        elif key in draft.lines:
+            draft.report(entry.line, f"`{key}` is already on line {draft.lines[key]}. Keep one.")
+        else:
+            draft.lines[key] = entry.line
+            try:
+                values[key] = _parse(entry, parsers[key])
+            except ValueError as error:
+                draft.report(entry.line, _sentence(entry.key, error))
+    return values
+
+
+def _parse(entry: Entry, parser: Parser) -> Any:
+    if entry.value is None:
+        raise ValueError("has no value. Give it one, or remove it")
+    return parser(entry.value)
+
+
+def _advice(key: str, entry: Entry, parsers: Mapping[str, Parser]) -> str:
+    if key in TRIGGER_KEYS:
+        return "It belongs inside `on`."
+    if key in STEP_KEYS:
+        return "It belongs beside `on`, not inside it."
+    if entry.value is None and parsers is TRIGGER_KEYS:
+        return "Put a space after each colon, and quotes around a value that holds a comma."
+    return nearest(key, parsers, "keys")
+
+
+def _sentence(key: str, error: ValueError) -> str:
+    return f"`{key}` {error}" + ("" if str(error).endswith("?") else ".")
+
+
+def _read_trigger(draft: Draft, entries: Mapping[str, Entry]) -> Trigger | None:
+    known = len(draft.problems)
+    values = _read_keys(draft, entries, TRIGGER_KEYS)
+    if len(draft.problems) > known:
+        return None
+    if len(values.keys() - {"timezone"}) != 1:
+        draft.report("on", "`on` takes exactly one of `every`, `cron` and `event`.")
+        return None
+    if "timezone" in values and "cron" not in values:
+        draft.report("timezone", "`timezone` only goes with `cron`. Remove it.")
+    return Trigger(**values)
+
+
+def _read_type(draft: Draft, entry: Entry) -> str | None:
+    try:
+        return field_type(entry.value)
+    except ValueError as error:
+        draft.report(entry.line, _sentence(f"output.{entry.key}", error))
+        return None
+
+
+def _read_skills(
+    draft: Draft, names: tuple[str, ...], skills: Mapping[str, File]
+) -> tuple[tuple[str, str], ...]:
+    found = {}
+    for written in names:
+        name = _stem(written.removeprefix("./").removeprefix(f"{SKILLS}/"))
+        if name not in skills:
+            draft.report("skills", f"`{written}` is not in {SKILLS}/. {nearest(name, skills, 'skills')}")
+            continue
+        try:
+            found[name] = text_of(skills[name]).strip()
+        except Fault as fault:
+            draft.problems.append(Problem(draft.routine, str(skills[name].path), fault.line, str(fault)))
+    return tuple(found.items())
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(?i)\.(md|markdown)$", "", name)
+
+
+def _check_together(draft: Draft) -> None:
+    lines, values = draft.lines, draft.values
+    if not draft.prompt:
+        draft.report(draft.prompt_line, "The prompt is empty. Write it below the front matter.")
+    if "on" in lines and draft.after:
+        draft.report("after", "A step has `on` or `after`, not both. Remove one.")
+    if "enabled" in lines and "on" not in lines and draft.after:
+        draft.report("enabled", "`enabled` is for the whole routine. Move it to the step that has `on`.")
+    if values.get("label") and ("max_issues" not in lines or values.get("max_issues") == 0):
+        draft.report("label", "`label` has no issues to label. Set `max_issues`, or remove it.")
