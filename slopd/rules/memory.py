@@ -26,8 +26,7 @@ _UNSPACED = re.compile(  # Thai, Lao, Burmese, Khmer, kana, Han, Hangul
 _NAME = re.compile(r"\w+(?:[./:-]+\w+)*")
 _PART = re.compile(r"[^\W_]+")
 _HUMP = re.compile(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_FILLER = "a an the is are be please always also just that you should"
-_FILLER_WORDS = frozenset(_FILLER.split())
+_FILLER_WORDS = frozenset(_PART.findall("a an the is are be please always also just that you should"))
 _STOP_WORDS = _FILLER_WORDS | frozenset(
     _PART.findall(
         "about after all any as at been before but by can could did do does don for from had has have how i "

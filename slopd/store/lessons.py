@@ -110,7 +110,7 @@ class Lessons:
         with self._db.read() as session:
             ask = session.connection().exec_driver_sql
             counts = ask(_COUNTS, {"repo": repo, "terms": json.dumps(list(emphasis))})
-            terms = json.dumps(list(memory.rarest({term: count for term, count in counts})))
+            terms = json.dumps(list(memory.rarest(dict(counts.all()))))
             for column in ("about", "text"):
                 found = ask(_HOLDERS, {"repo": repo, "terms": terms, "column": column})
                 for term, lesson, strength, idle_days in found.all():
