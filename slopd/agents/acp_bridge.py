@@ -103,7 +103,7 @@ class Turn:
             "promptSuggestions": False,
             "env": claude.SWITCHES,
         }
-        if not self.role.writes:
+        if not self.role.may_edit:
             options["tools"] = claude.READING_TOOLS
         if self.budget:
             options["maxBudgetUsd"] = float(self.budget)
@@ -127,7 +127,7 @@ class Turn:
     async def request_permission(
         self, tool_call: schema.ToolCallUpdate, options: list[schema.PermissionOption], **_: Any
     ) -> schema.RequestPermissionResponse:
-        allowed = self.role.writes or tool_call.kind in READING_TOOLS
+        allowed = self.role.may_edit or tool_call.kind in READING_TOOLS
         if not allowed:
             emit(log=tool_line("refused:", tool_call.title or "a tool"))
         # Never `always`, which the agent may store for other runs.

@@ -102,7 +102,10 @@ class Adapter(ABC):
         self._take({"summary": words})
         answer = structured or fields
         self._take(
-            {key: answer.get(key) for key in ("outcome", "summary", "title", "lessons", "issues", "output")}
+            {
+                key: answer.get(key)
+                for key in ("outcome", "summary", "title", "lessons", "issues", "ordered", "output")
+            }
         )
 
     def _judge(self) -> tuple[Outcome | None, str | None]:

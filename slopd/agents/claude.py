@@ -37,7 +37,7 @@ class Claude(Adapter):
 
     def launch(self) -> Launch:
         call = self.call
-        argv = [*call.command, *HEADLESS, *DISTRUST_REPOSITORY, *(WRITER if call.role.writes else READER)]
+        argv = [*call.command, *HEADLESS, *DISTRUST_REPOSITORY, *(WRITER if call.role.may_edit else READER)]
         argv += ["--json-schema", json.dumps(_report_schema(call.role))]
         if call.model:
             argv.append(f"--model={call.model}")
@@ -106,7 +106,11 @@ class Claude(Adapter):
 
 def _report_schema(role: Role) -> dict[str, Any]:
     """Lenient on purpose: five answers that do not fit it fail the whole run."""
-    outcomes = [Outcome.APPROVE, Outcome.CHANGES] if role is Role.REVIEW else [Outcome.DONE]
+    outcomes = {
+        Role.REVIEW: [Outcome.APPROVE, Outcome.CHANGES],
+        Role.IMPLEMENT: [Outcome.DONE, Outcome.QUESTION, Outcome.SPLIT],
+        Role.ROUTINE: [Outcome.DONE, Outcome.CONTINUE],
+    }.get(role, [Outcome.DONE, Outcome.QUESTION] if role.writes else [Outcome.DONE])
     text = {"type": "string"}
     issue = {"type": "object", "properties": {"title": text, "body": text}, "required": ["title"]}
     return {
@@ -117,6 +121,7 @@ def _report_schema(role: Role) -> dict[str, Any]:
             "title": text,
             "lessons": {"type": "array", "items": text},
             "issues": {"type": "array", "items": issue},
+            "ordered": {"type": "boolean"},
             "output": {"type": "object"},
         },
         "required": ["outcome", "summary"],

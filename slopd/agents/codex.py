@@ -48,7 +48,7 @@ class Codex(Adapter):
     def _sandbox(self) -> list[str]:
         if self.call.sandboxed:
             return ["--sandbox", "danger-full-access"]
-        if self.call.role.writes:
+        if self.call.role.may_edit:
             return ["--sandbox", "workspace-write", "--add-dir", ".git"]  # or it could not stage or commit
         return ["--sandbox", "read-only"]
 

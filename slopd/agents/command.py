@@ -16,6 +16,7 @@ FIELDS = frozenset(
         "cost_usd",
         "lessons",
         "issues",
+        "ordered",
         "output",
         "trouble",
         "resets_at",

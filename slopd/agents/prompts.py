@@ -7,6 +7,12 @@ from string import Template
 from slopd.model.agent import Role
 from slopd.model.brief import Brief
 
+_FINDINGS = (
+    "at most {} findings worth a maintainer's time, the most important first, and often none. Each has a "
+    "`title` that would be the same if you found it again next week (so no date or count), and a `body` in "
+    "Markdown with the evidence, the fix that you suggest, and when it is done."
+)
+
 
 def render(brief: Brief) -> str:
     values = {
@@ -16,6 +22,13 @@ def render(brief: Brief) -> str:
         "background": _background(brief),
         "evidence": _fenced(brief.evidence or "(nothing was recorded)"),
         "diff": _fenced(brief.diff, "diff"),
+        "question": _fenced(brief.question),
+        "answer": _fenced(brief.answer),
+        "task": brief.body,
+        "output": _owed(brief),
+        "issues": _FINDINGS.format(brief.max_issues)
+        if brief.max_issues
+        else "none; this step files no issue.",
         "verify": _fenced(brief.verify or "", "sh"),
         "protected": _fenced("\n".join(brief.protected)),
     }
@@ -27,14 +40,27 @@ def render(brief: Brief) -> str:
 def _template_names(brief: Brief) -> list[str]:
     wanted = {
         "resumed": brief.resumed,
+        "answered": brief.answer,
         brief.role.value: True,
         "review_again": brief.role is Role.REVIEW and brief.evidence,
         "writer_rules": brief.role.writes,
         "writer_verify": brief.role.writes and brief.verify,
         "writer_protected": brief.role.writes and brief.protected,
+        "writer_extras": brief.role.writes,
+        "split": brief.may_split,
+        "untrusted": brief.untrusted,
         "report": True,
     }
     return [name for name, applies in wanted.items() if applies]
+
+
+def _owed(brief: Brief) -> str:
+    fields = ", ".join(f"`{name}` ({kind})" for name, kind in brief.output.items())
+    return (
+        f"with `done`, an object with these fields, which later steps use: {fields}."
+        if fields
+        else "nothing."
+    )
 
 
 def _template(name: str) -> str:
@@ -42,7 +68,7 @@ def _template(name: str) -> str:
 
 
 def _background(brief: Brief) -> str:
-    sections = [(f"Issue #{brief.issue}", _fenced(f"{brief.title}\n\n{brief.body}"))]
+    sections = [(f"Issue #{brief.issue}", _fenced(f"{brief.title}\n\n{brief.body}"))] if brief.issue else []
     for path, text in brief.instructions:
         # These are the bulk of a prompt, and a resumed session has them already.
         content = f"Read `{path}` as it is on `origin/{brief.base}`." if brief.resumed else _fenced(text)

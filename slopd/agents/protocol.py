@@ -17,7 +17,7 @@ MAX_DEPTH = 32
 MAX_SESSION = 500
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
-_REPORT_START = re.compile(r'\{\s*"(?:outcome|summary|title|lessons|issues|output)"\s*:')
+_REPORT_START = re.compile(r'\{\s*"(?:outcome|summary|title|lessons|issues|ordered|output)"\s*:')
 _OPEN_FENCE = re.compile(r"`{3,}(?:json)?\Z")
 
 
@@ -57,6 +57,7 @@ def with_fields(report: Report, fields: Mapping[str, Any]) -> Report:
         cost_usd=report.cost_usd if cost is None else max(cost, report.cost_usd or 0.0),
         lessons=tuple(dict.fromkeys([*report.lessons, *filter(None, lessons)]))[:MAX_ITEMS],
         issues=tuple(dict.fromkeys([*report.issues, *(i for i in issues if i.title)]))[:MAX_ITEMS],
+        ordered=fields.get("ordered") is True or report.ordered,
         output=as_object(fields.get("output")) or report.output,
         trouble=Trouble(trouble) if trouble in list(Trouble) else report.trouble,
         resets_at=as_time(fields.get("resets_at")) or report.resets_at,

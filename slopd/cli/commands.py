@@ -11,6 +11,7 @@ from slopd.daemon.clock import SystemClock
 from slopd.daemon.lock import is_running
 from slopd.model.command import Command, Fate, Verb
 from slopd.model.repo import RepoState
+from slopd.settings.home import Home
 from slopd.store.store import Store
 
 _RECEIPT, _OUTCOME = 40.0, 10.0  # seconds to wait for each
@@ -27,19 +28,25 @@ def send(word: str, subject: str | None) -> None:
             raise Failed(f"slopd has not taken up {state.name}#{issue}. `slopd why {subject}` tells why.")
     else:
         state, issue = find_repo(store, subject) if subject else None, None
-    command = store.submit(Command(verb, SystemClock().now(), state.key if state else None, issue))
+    was_done = submit(home, store, Command(verb, SystemClock().now(), state.key if state else None, issue))
+    if was_done and state and issue and verb is not Verb.CANCEL:
+        _report_outcome(store, state, issue, verb)
+
+
+def submit(home: Home, store: Store, command: Command) -> bool:
+    """Prints the daemon's answer. False if it is not running."""
+    command, verb = store.submit(command), command.verb
     bell.ring(home)
     if not is_running(home):
         say(f"slopd is not running. `{verb}` is stored, and will be carried out when it starts.", "yellow")
-        return
+        return False
     if not _until(lambda: store.inbox.get(command.id).fate is not Fate.PENDING, _RECEIPT):
         raise Failed(f"slopd has not answered. `{verb}` is stored; see `slopd logs`.")
     command = store.inbox.get(command.id)
     if command.fate is not Fate.DONE:
         raise Failed(command.answer)
     say(command.answer)
-    if state and issue and verb is not Verb.CANCEL:
-        _report_outcome(store, state, issue, verb)
+    return True
 
 
 def _report_outcome(store: Store, state: RepoState, issue: int, verb: Verb) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from slopd.cli import groups
+from slopd.cli import groups, routines_group
 from slopd.cli.options import Issue, Json, Repo, Repos, Yes
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(groups.service, name="service")
+app.add_typer(groups.memory, name="memory")
+app.add_typer(routines_group.routines, name="routines")
 
 
 @app.command()
@@ -72,7 +74,7 @@ def status(
     """Show every repository and worker."""
     from slopd.cli import status
 
-    status.show(json, *[True] * watch)
+    status.show(json, watch)
 
 
 @app.command()
@@ -170,6 +172,17 @@ def board(print_: Annotated[bool, typer.Option("--print", help="Print the sign-i
     from slopd.cli import board
 
     board.show(print_)
+
+
+@app.command()
+def worker(
+    slots: Annotated[int | None, typer.Option(min=1, help="Runs at once on this host.")] = None,
+    name: Annotated[str | None, typer.Option(help="How the host is shown. Default: its host name.")] = None,
+) -> None:
+    """Join this host to the pool of machines that carry out runs, through Temporal."""
+    from slopd.cli import worker
+
+    worker.run(slots, name)
 
 
 def _send(verb: str, subject: str | None) -> None:

@@ -44,14 +44,8 @@ def find_issue(store: Store, spelling: str) -> tuple[RepoState, int]:
     if not found["repo"] and len(states) != 1:
         raise WrongUsage(f"Say which repository, as in owner/name#{number}. slopd watches: {_names(store)}.")
     state = find_repo(store, found["repo"]) if found["repo"] else states[0]
-    return state, _issue_of(store, state, number)
-
-
-def _issue_of(store: Store, state: RepoState, number: int) -> int:
-    """Issues and pull requests share their numbers, so a worker's pull request can stand for its issue."""
-    if store.workers.last(state.key, number):
-        return number
-    return next((w.issue for w in store.workers.recent() if (w.repo, w.pull) == (state.key, number)), number)
+    worker = store.workers.of_thread(state.key, number)  # its pull request can stand for the issue
+    return state, worker.issue if worker else number
 
 
 def _names(store: Store) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from loguru import logger
 
+from slopd.daemon.hear import hear_comments
 from slopd.daemon.observe import observe
 from slopd.daemon.perform import perform, store_step
 from slopd.daemon.site import Site
@@ -56,6 +57,9 @@ def _advance(site: Site, worker: Worker | None) -> None:
     for _ in range(_MOST_STEPS):
         if worker is None or worker.status.ended:
             return
+        if worker.status is Status.MERGING:  # a cancel written since the cycle began makes the step stale
+            site.github.client.refresh()
+            hear_comments(site)
         situation = observe(site, worker)
         worker = perform(site, situation, decide(situation))
 

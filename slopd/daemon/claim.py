@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import count
 
+from slopd.daemon.hear import discussion
 from slopd.daemon.site import Site
 from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
 from slopd.github.errors import Refused
@@ -10,9 +11,10 @@ from slopd.model.github import Issue, IssueEvent, IssueText, Pull
 from slopd.model.repo import Base, Light, Waiting
 from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
-from slopd.rules import claims
+from slopd.rules import claims, split
 from slopd.rules.actions import merged
 from slopd.rules.explain import standstill, try_again
+from slopd.rules.firings import origin_in
 from slopd.rules.trust import distrust, edits_since, last_labelling
 
 _TRIED = Why("slopd has already tried it.")
@@ -23,15 +25,20 @@ def claim_issues(site: Site, base: Base) -> None:
     store, state = site.store, site.state
     issues = claims.in_order(labelled(site, base), site.repo)
     latest = store.workers.latest(site.key, [issue.number for issue in issues])
-    unfinished = sum(not worker.status.ended for worker in store.workers.unsettled(site.key))
+    unfinished = sum(not w.status.ended and not w.children for w in store.workers.unsettled(site.key))
     waiting = []
     for issue in issues:
         last = latest.get(issue.number)
-        if last and not last.settled:
+        parent = _parent(site, issue)  # a cancelled one is about to take the label off
+        if (last and not last.settled) or (
+            parent and parent.status is Status.CANCELLED and not parent.settled
+        ):
             continue
         limit, labels = site.settings.limits.open_pulls, claims.labels_of(issue, site.repo)
         holds = {label: claims.held_back(state, label, unfinished, limit) for label in labels}
-        if free := [label for label in labels if holds[label] is None]:
+        if sibling := _awaited_sibling(site, issue):
+            why: Why | None = Why(f"It builds on #{sibling}.", "slopd takes it once that one is merged.")
+        elif free := [label for label in labels if holds[label] is None]:
             why = _consider(site, issue, free, last, base)
         else:
             why = _known_refusal(site, issue, last) or holds[labels[-1]]
@@ -56,6 +63,16 @@ def labelled(site: Site, base: Base) -> list[Issue]:
             site.nothing["fixes"] = True
         issues += fixes
     return list({issue.number: issue for issue in issues}.values())
+
+
+def _parent(site: Site, issue: Issue) -> Worker | None:
+    number = split.parent_of(site.marker(issue))
+    return site.store.workers.last(site.key, number) if number else None
+
+
+def _awaited_sibling(site: Site, issue: Issue) -> int | None:
+    earlier = split.earlier_parts(issue, parent) if (parent := _parent(site, issue)) else []
+    return next((n for n in earlier if not split.is_delivered(site.store.workers.last(site.key, n))), None)
 
 
 def _known_refusal(site: Site, issue: Issue, last: Worker | None) -> Why | None:
@@ -109,11 +126,23 @@ def _try_claim(site: Site, issue: Issue, label: str, last: Worker | None, base: 
     # It answers both labels, so that the other one does not look like a request for another try.
     both = (last_labelling(github.events(number), name) for name in claims.labels_of(issue, site.repo))
     worker = replace(worker, label_event=max(trusted.id, *(event.id if event else 0 for event in both)))
+    worker, remarks = _with_descent(site, issue, worker, last), discussion(site, number)
     with site.store.transaction():
+        site.store.memos.remarks.put(tuple(remarks), f"{site.key}#{number}")
         if last and last.id != worker.id:
             site.store.workers.save(replace(last, retry=False))
         site.store.workers.save(worker)
     return None
+
+
+def _with_descent(site: Site, issue: Issue, worker: Worker, last: Worker | None) -> Worker:
+    worker = replace(
+        worker, parent_issue=split.parent_of(site.marker(issue)), origin=origin_in(site.marker(issue))
+    )
+    if parent := _parent(site, issue):
+        renewed_at = worker.renewed_at if last else parent.renewed_at  # only a person renews the budget
+        return replace(worker, parent=parent.id, origin=parent.origin, renewed_at=renewed_at)
+    return worker
 
 
 def _trust(site: Site, number: int, label: str, text: IssueText) -> IssueEvent | Why:

@@ -9,18 +9,24 @@ from contextlib import suppress
 from loguru import logger
 
 from slopd.daemon.advance import advance_workers
+from slopd.daemon.asks import post_answers
 from slopd.daemon.base import check_guard, check_health
 from slopd.daemon.claim import claim_issues
 from slopd.daemon.context import Context
+from slopd.daemon.firings import advance_firings
 from slopd.daemon.heal import heal_base
+from slopd.daemon.hear import hear_comments
 from slopd.daemon.inbox import obey_commands
+from slopd.daemon.learn import tend_memory
 from slopd.daemon.pool import Pool
 from slopd.daemon.resources import Resources
+from slopd.daemon.sensors import Sensors
 from slopd.daemon.settle import settle_workers
 from slopd.daemon.site import Site
 from slopd.daemon.spawn import spawn_runs
 from slopd.daemon.stuck import check_degraded, report_idle, report_stuck
 from slopd.daemon.tell import send_posts
+from slopd.daemon.triggers import fire_routines
 from slopd.daemon.trouble import why_of
 from slopd.daemon.upkeep import daily_backup
 from slopd.github.errors import GitHubError, Unauthorized
@@ -32,6 +38,7 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
     try:
         site.connect()
         guarded = check_guard(site)  # 1
+        hear_comments(site)
         if guarded:
             base = check_health(site, scheduled)  # 2
             heal_base(site, base)
@@ -39,9 +46,12 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
             claim_issues(site, base)  # 3
             advance_workers(site)  # 4
             report_stuck(site)
+            fire_routines(site)
+            advance_firings(site, base)
         site.may_spawn = guarded
         site.context.ring()
         _note_trouble(site, None)
+        post_answers(site)
         send_posts(site)
         settle_workers(site)
     except Exception as error:
@@ -51,15 +61,23 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
 
 
 def machine_cycle(
-    context: Context, pool: Pool, resources: Resources, sites: Mapping[str, Site], scheduled: bool
+    context: Context,
+    pool: Pool,
+    resources: Resources,
+    sensors: Sensors,
+    sites: Mapping[str, Site],
+    scheduled: bool,
 ) -> None:
     _whatever_else_fails(pool.harvest)
     _whatever_else_fails(lambda: obey_commands(context, sites))
     _whatever_else_fails(lambda: pool.enforce(sites))  # time-outs and cancels
     _whatever_else_fails(lambda: resources.watch(scheduled))  # 5
     _whatever_else_fails(lambda: spawn_runs(context, pool, sites))  # 6
+    if scheduled or sensors.polling:
+        _whatever_else_fails(lambda: sensors.poll(list(sites.values())))
     if scheduled:
         _whatever_else_fails(lambda: daily_backup(context))  # 7
+        _whatever_else_fails(lambda: tend_memory(context))
         _whatever_else_fails(lambda: report_idle(context))
 
 

@@ -17,8 +17,10 @@ from slopd.daemon.lock import only_instance
 from slopd.daemon.pool import Pool
 from slopd.daemon.recover import recover
 from slopd.daemon.resources import Resources
+from slopd.daemon.sensors import Sensors
 from slopd.daemon.site import Site
 from slopd.daemon.upkeep import sweep_logs
+from slopd.daemon.webhooks import Webhooks
 from slopd.github.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.event import Event
@@ -40,7 +42,9 @@ class Daemon:
         self.context, self.bell = context, bell
         self.pool = Pool(context)
         self._resources = Resources(context, self.pool)
+        self.sensors = Sensors(context)
         self._alerts = Alerts(context)
+        self._webhooks = Webhooks(context)
         self.sites: dict[str, Site] = {}  # by the name in the settings
         self._logged = context.store.events.last_id()
         self._problem: str | None = None
@@ -76,11 +80,13 @@ class Daemon:
             self.context,
             self.pool,
             self._resources,
+            self.sensors,
             {site.key: site for site in self.sites.values()},
             scheduled,
         )
         self._log_events()
         self._alerts.send_new()
+        self._webhooks.send_new()
         self._tended_at = self.context.clock.monotonic()
 
     def is_alive(self) -> bool:
@@ -99,12 +105,15 @@ class Daemon:
 
     def stop(self) -> None:
         """Runs are stopped with their work saved, and go on after the next start without using a resume."""
+        self.sensors.close()
         with suppress(StoreError):
             self.pool.shut_down()
             self.context.store.events.add("daemon.stopped", "slopd has stopped.")
         self._log_events()
         self._alerts.send_new()
+        self._webhooks.send_new()
         self._alerts.close()
+        self._webhooks.close()
 
     def _log_events(self) -> None:
         with suppress(StoreError):

@@ -35,7 +35,7 @@ def queue_issue(site: Site, number: int) -> int:
         raise NotDone(f"#{number} is not an open issue of {site.github.info.name}.")
     if issue.has_label(site.repo.label):
         raise NotDone(f"#{number} already has the label `{site.repo.label}`.")
-    journalled(site, f"label:{number}", partial(site.github.add_label, number, site.repo.label))
+    journalled(site, f"label:{number}", partial(site.github.add_labels, number, site.repo.label))
     return number
 
 

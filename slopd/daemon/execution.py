@@ -73,6 +73,9 @@ class Execution:
         result = self._perform(host)
         with suppress(OSError):
             run_note(self._worktree.folder).unlink()
+        if self._job.chore:
+            with suppress(GitError):  # the next boot sweeps it
+                self._worktree.remove()
         return result
 
     def _perform(self, host: Host) -> Result:
@@ -144,13 +147,13 @@ class Execution:
                 self._log.write(self._redact(shown))
             now, told = adapter.report, self.report
             if (now.session, now.cost_usd) != (told.session, told.cost_usd):  # what a crash must not lose
-                self.report = self._redacted(now)
+                self.report = self._redact.deep(now)
                 self._progress(report=self.report)
 
         launch = adapter.launch()
         launch = replace(launch, env={**self._order.agent_env, **launch.env})
         code = self._process(host, launch, self._job.role, on_line)
-        self.report = self._redacted(adapter.finish(code))
+        self.report = self._redact.deep(adapter.finish(code))  # again: JSON can spell a secret in other ways
         return code
 
     def _command(self, host: Host, command: str) -> int:
@@ -187,7 +190,7 @@ class Execution:
             readable=(self._clone.path / "objects", *map(Path, sandbox.readable)),
             writable=tuple(map(Path, sandbox.writable)),
         )
-        if role.writes or not role.is_agent:
+        if role.may_edit or not role.is_agent:
             return grounds
         # In the writer's home it would find settings and instructions that the writer left for it.
         own = worktree.folder / "reader"
@@ -221,15 +224,3 @@ class Execution:
 
     def _clean(self, message: str) -> str:
         return defuse(self._redact(message))
-
-    def _redacted(self, report: Report) -> Report:
-        """Its lines were redacted as they came, but JSON can spell a secret in other ways."""
-        redact = self._redact
-        return replace(
-            report,
-            summary=redact(report.summary),
-            title=redact(report.title),
-            lessons=redact.deep(report.lessons),
-            issues=tuple(replace(i, title=redact(i.title), body=redact(i.body)) for i in report.issues),
-            output=redact.deep(dict(report.output)),
-        )

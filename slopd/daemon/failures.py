@@ -21,12 +21,19 @@ def ci_evidence(site: Site, checks: tuple[Check, ...]) -> str:
     return "\n".join(filter(None, parts))
 
 
-def rerun(site: Site, jobs: tuple[Check, ...]) -> tuple[int, ...] | None:
-    """The jobs that a newer attempt will replace. None: not yet, since a workflow has not ended."""
+def rerun(site: Site, jobs: tuple[Check, ...], occasion: str) -> tuple[int, ...] | None:
+    """The jobs that a newer attempt will replace. None: not yet, since a workflow has not ended.
+
+    A workflow runs again once for each `occasion`.
+    """
     replaced = []
     for job in jobs:
         try:
-            if not _rerun(site, job):
+            run_id, attempt = site.ci.attempt_of(job)
+            earlier = site.store.journal.entry(site.key, _key(run_id, attempt - 1, occasion))
+            if earlier.sent_at or earlier.result is not None:
+                continue  # slopd's re-run has already failed too, unseen because of a crash or a lost reply
+            if not _rerun(site, run_id, attempt, occasion):
                 return None
             replaced.append(job.id)
         except Refused:  # too old, or the token may not: the failure stands
@@ -34,10 +41,13 @@ def rerun(site: Site, jobs: tuple[Check, ...]) -> tuple[int, ...] | None:
     return tuple(replaced)
 
 
-def _rerun(site: Site, job: Check) -> bool:
-    run_id, attempt = site.ci.attempt_of(job)
+def _key(run_id: int, attempt: int, occasion: str) -> str:
+    return f"rerun:{run_id}:{attempt}:{occasion}"
+
+
+def _rerun(site: Site, run_id: int, attempt: int, occasion: str) -> bool:
     latest, ended = site.ci.latest_attempt(run_id)
-    key = f"rerun:{run_id}:{attempt}"
+    key = _key(run_id, attempt, occasion)
     if latest == attempt and not ended and site.store.journal.entry(site.key, key).result is None:
         return False
     once(site, key, lambda: run_id if latest > attempt else None, partial(site.ci.rerun, run_id))

@@ -44,7 +44,8 @@ def _treat(site: Site, base: Base, incident: Incident) -> None:
     failing = heal.failing_checks(site.state.guard.required, base.failing)
     history, failed = _history(site, base.tip, failing)
     if incident.rerun is None:
-        incident = _note(site, replace(incident, rerun=rerun(site, tuple(c for c in failed if c.is_job))))
+        jobs = tuple(check for check in failed if check.is_job)
+        incident = _note(site, replace(incident, rerun=rerun(site, jobs, "base")))
     found = heal.blame(history)
     awaited = incident.rerun is None or any(check.id in incident.rerun for check in failed) or found.undecided
     if awaited and site.clock.now() - incident.since < heal.PATIENCE:

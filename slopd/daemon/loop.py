@@ -58,7 +58,7 @@ class Loop:
                 *(live.deadline for live in daemon.pool.live.values() if not live.stop.is_set()),
             ]
             pause = min(moments) - self._clock.monotonic()
-            daemon.bell.wait(min(pause, _WATCH) if daemon.pool.live else pause)
+            daemon.bell.wait(min(pause, _WATCH) if daemon.pool.live or daemon.sensors.polling else pause)
         for lane in self._lanes.values():
             lane.close()
         deadline = self._clock.monotonic() + _PARTING

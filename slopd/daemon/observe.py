@@ -13,6 +13,7 @@ from slopd.rules.checks import tally
 from slopd.rules.claims import FIX_BASE
 from slopd.rules.queue import has_turn
 from slopd.rules.situation import Situation
+from slopd.rules.slash import read_comment
 from slopd.rules.trust import last_labelling
 from slopd.rules.wording import answered_by
 
@@ -40,7 +41,7 @@ def observe(site: Site, worker: Worker) -> Situation:
     work = _work(site, worker, base, remote, idle and is_open)
     if facts and tally(state.guard.required, facts.checks).failed:
         facts = replace(facts, fork_checks=site.ci.checks(work.fork))
-    now = site.clock.now()
+    now, parts = site.clock.now(), [child.issue for child in worker.children if child.issue]
     return Situation(
         now=now,
         settings=site.settings,
@@ -53,7 +54,9 @@ def observe(site: Site, worker: Worker) -> Situation:
         pull=facts,
         fixes_base=fixes_base,
         run=store.runs.get(worker.run),
-        spent_usd=store.runs.usage([worker.id], worker.renewed_at)[worker.id].cost_usd,
+        spent_usd=store.spent_on(worker),
+        children=store.workers.latest(site.key, parts) if parts else {},
+        labelled=frozenset(i.number for i in site.github.labelled(site.repo.label)) if parts else frozenset(),
         has_turn=worker.queued_at is None
         or has_turn(worker, store.workers.unsettled(site.key), site.settings, now),
     )
@@ -126,9 +129,9 @@ def _feedback(
     said += [(f"r{review.id}", review) for review in reviews if review.id not in skipped]
     said += [(f"i{comment.id}", comment) for comment in inline if comment.review not in withdrawn]
     return tuple(
-        Feedback(key, item.author, site.context.redact(item.body), item.at, item.place)
+        Feedback(key, item.author, site.context.redact(words), item.at, item.place)
         for key, item in sorted(said, key=lambda pair: pair[1].at)
-        if key not in handled and item.body.strip() and site.marker(item) is None
+        if key not in handled and site.marker(item) is None and (words := read_comment(item.body)[1])
         if item.author and site.is_writer(item.author)
     )
 

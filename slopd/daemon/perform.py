@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from slopd.daemon.base import read_base
+from slopd.daemon.briefs import summary_job
 from slopd.daemon.failures import ci_evidence, rerun
 from slopd.daemon.places import short_branch
 from slopd.daemon.site import Site
+from slopd.daemon.tell import say
 from slopd.daemon.writes import journalled, once
 from slopd.github.errors import Refused
 from slopd.model.run import Run
@@ -16,6 +19,8 @@ from slopd.rules.actions import (
     Action,
     Dequeue,
     Enqueue,
+    FileChild,
+    LabelChild,
     Merge,
     OpenPull,
     Push,
@@ -41,6 +46,10 @@ def perform(site: Site, s: Situation, action: Action) -> Worker | None:
     gate = judge(s, s.pull) if s.pull and isinstance(action, Merge | Enqueue) else s.worker.gate
     s = replace(s, worker=site.store.workers.save(replace(s.worker, gate=site.context.redact.deep(gate))))
     match action:
+        case FileChild():
+            step = _with_child(s.worker, action.place, issue=say(site, action.post))
+        case LabelChild():
+            step = _label_child(site, s.worker, action)
         case Push():
             step = _push(site, s.worker)
         case OpenPull():
@@ -64,8 +73,10 @@ def store_step(site: Site, before: Worker, step: Step) -> Worker:
         site.clone.keep(f"work/{short_branch(worker)}", worker.head)
     with site.store.transaction():
         if job:
-            run = site.store.runs.add(Run(site.key, worker.issue, worker.id, job, site.clock.now()))
-            worker = replace(worker, run=run.id)
+            run = Run(site.key, worker.issue, worker.id, job, site.clock.now())
+            if job.role.is_agent and (summary := summary_job(site, worker)):
+                run = replace(run, after=site.store.runs.add(replace(run, job=summary)).id)
+            worker = replace(worker, run=site.store.runs.add(run).id)
         for post in step.posts:
             site.store.journal.plan(site.key, post)
         worker = site.store.workers.save(worker)
@@ -74,8 +85,22 @@ def store_step(site: Site, before: Worker, step: Step) -> Worker:
     return worker
 
 
+def _label_child(site: Site, worker: Worker, action: LabelChild) -> Step:
+    number = worker.children[action.place].issue or 0
+    journalled(site, f"label:{number}", partial(site.github.add_labels, number, *action.labels))
+    site.woken.set()  # to claim it
+    return _with_child(worker, action.place, labelled=True)
+
+
+def _with_child(worker: Worker, place: int, **changes: Any) -> Step:
+    children = (
+        replace(child, **changes) if at == place else child for at, child in enumerate(worker.children)
+    )
+    return Step(replace(worker, children=tuple(children)))
+
+
 def _rerun(site: Site, worker: Worker, action: Rerun) -> Step:
-    if (replaced := rerun(site, action.jobs)) is None:
+    if (replaced := rerun(site, action.jobs, str(worker.renewed_at))) is None:
         return Step(worker)
     why = "CI failed; the failed jobs run once more, in case it was a flake."
     return stay(worker, why, rerun_head=worker.head, rerun_jobs=replaced)
@@ -85,7 +110,7 @@ def _redacted(site: Site, step: Step) -> Step:
     """Only what is shown: the gate judges the real paths and check names."""
     deep, worker, job = site.context.redact.deep, step.worker, step.job
     worker = replace(worker, why=deep(worker.why), gate=deep(worker.gate), paths=deep(worker.paths))
-    job = job and replace(job, evidence=deep(job.evidence))
+    job = job and replace(job, evidence=deep(job.evidence), said=deep(job.said))
     return replace(step, worker=worker, job=job, posts=deep(step.posts))
 
 
@@ -104,7 +129,13 @@ def _push(site: Site, worker: Worker) -> Step:
         advice = "Give the token what GitHub asks for (a workflow needs the `workflow` scope)"
         return fail(worker, "GitHub refused the push.", advice, site.context.redact(str(refusal)))
     site.github.client.refresh()
-    return Step(replace(worker, pushed=worker.head, pushed_at=site.clock.now()))
+    now, is_news = (
+        site.clock.now(),
+        worker.status is Status.VERIFYING and not worker.same_change(worker.approved),
+    )
+    return Step(
+        replace(worker, pushed=worker.head, pushed_at=now, changed_at=now if is_news else worker.changed_at)
+    )
 
 
 def _open_pull(site: Site, worker: Worker, action: OpenPull) -> Step:

@@ -13,13 +13,14 @@ from slopd.agents.discovery import AgentMissing
 from slopd.daemon.containment import Containment
 from slopd.daemon.context import Context
 from slopd.daemon.execution import Execution, Stop
-from slopd.daemon.orders import full_order
-from slopd.daemon.places import run_log, worktree_path
+from slopd.daemon.orders import choice_for, full_order
+from slopd.daemon.places import folder_of, run_log, run_prompt
 from slopd.daemon.run_log import RunLog
 from slopd.daemon.site import Site
 from slopd.model.agent import Report
 from slopd.model.process import Ending, ProcessId
 from slopd.model.run import Result, Run, RunState
+from slopd.model.sample import Sample
 from slopd.rules.dispatch import hold_after, hold_why
 from slopd.runners.layout import Host
 from slopd.runners.sampling import headroom
@@ -37,6 +38,7 @@ class Live:
     stop: Stop = field(default_factory=Stop)
     ended: threading.Event = field(default_factory=threading.Event)
     process: ProcessId | None = None
+    samples: tuple[Sample, ...] = ()
     report: Report = field(default_factory=Report)
     result: Result = field(default_factory=lambda: Result(Ending.INTERRUPTED))
 
@@ -56,7 +58,7 @@ class Pool:
         run = self._store.runs.update(
             run.id, state=RunState.RUNNING, why=None, agent=agent, marker=marker, started_at=now
         )
-        timeout = site.settings.agent_for(site.repo, run.job.role).timeout
+        timeout = choice_for(site, run.job).timeout
         self.live[run.id] = live = Live(run, site, self._clock.monotonic() + timeout.total_seconds())
         threading.Thread(target=self._work, args=(live,), name=f"run-{run.id}", daemon=True).start()
 
@@ -66,7 +68,7 @@ class Pool:
             if self._clock.monotonic() >= live.deadline:
                 live.stop.because(Ending.TIMED_OUT)
         for run in self._store.runs.unfinished():
-            if self._store.workers.get(run.worker).status.ended:
+            if (worker := self._store.workers.of_run(run)) and worker.status.ended:
                 if run.id in self.live:
                     self.live[run.id].stop.because(Ending.CANCELLED)
                 else:
@@ -130,10 +132,13 @@ class Pool:
                 self._store.runs.update(run.id, **changes)
 
         try:
-            worker = self._store.workers.get(run.worker)
-            folder = worktree_path(context.home, worker, run.job.role)
+            worker = self._store.workers.of_run(run)
+            folder = folder_of(context.home, worker, run)
             with RunLog(run_log(context.home, run.id)) as log:
                 order = full_order(site, worker, run)
+                if order.call:
+                    with suppress(OSError):
+                        run_prompt(context.home, run.id).write_text(order.call.prompt, errors="replace")
                 execution = Execution(order, site.clone, folder, log, context.redact, live.stop, progress)
                 live.result = execution.perform(Host(context.home, context.source.current.environ))
                 live.report = execution.report

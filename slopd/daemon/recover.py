@@ -6,7 +6,7 @@ from pathlib import Path
 from slopd.daemon.context import Context
 from slopd.daemon.execution import Execution, Stop
 from slopd.daemon.orders import bare_order
-from slopd.daemon.places import UNSAVED, clone_path, run_log, run_note, worktree_path
+from slopd.daemon.places import SCRATCH, UNSAVED, clone_path, folder_of, run_log, run_note, worktree_path
 from slopd.daemon.pool import Pool
 from slopd.daemon.run_log import RunLog
 from slopd.model.agent import Role
@@ -56,8 +56,8 @@ def _clone(context: Context, repo: str) -> Clone:
 
 
 def _salvage(context: Context, run: Run) -> Result:
-    home, worker = context.home, context.store.workers.get(run.worker)
-    folder = worktree_path(home, worker, run.job.role)
+    home, worker = context.home, context.store.workers.of_run(run)
+    folder = folder_of(home, worker, run)
     if not run.launched:
         run_note(folder).unlink(missing_ok=True)
         return Result(Ending.INTERRUPTED)
@@ -80,7 +80,7 @@ def _sweep(context: Context, folder: Path) -> None:
     clone, name = _clone(context, repo), f"rescued/{folder.name}-{stamp}"
     worktree = Worktree(clone, folder)
     try:
-        if head := worktree.checked_out:
+        if not folder.name.startswith(SCRATCH) and (head := worktree.checked_out):
             clone.keep(
                 name, worktree.collect(head, "Rescued work", lambda text: defuse(context.redact(text)))
             )

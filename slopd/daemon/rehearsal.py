@@ -16,7 +16,18 @@ from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.model.repo import Light
 from slopd.model.worker import Worker
-from slopd.rules.actions import Action, Dequeue, Enqueue, Merge, OpenPull, Push, Rerun, Step
+from slopd.rules.actions import (
+    Action,
+    Dequeue,
+    Enqueue,
+    FileChild,
+    LabelChild,
+    Merge,
+    OpenPull,
+    Push,
+    Rerun,
+    Step,
+)
 from slopd.rules.lifecycle import decide
 from slopd.rules.text import listing
 from slopd.settings.home import Home
@@ -74,6 +85,8 @@ def _describe(worker: Worker, action: Action) -> str:
         case Step(worker=after):
             moves = after.status is not worker.status
             return f"would {f'go to {after.status}' if moves else 'wait'}. {after.why.reason}"
+        case FileChild() | LabelChild():
+            return "would file and label the parts that it was split into"
         case Push():
             return f"would push {worker.head[:7]} to {worker.branch}"
         case OpenPull(title=title):

@@ -1,11 +1,14 @@
 """Step 5: what the runs use, and the guard against a runaway that fills the machine between cycles."""
 
 from dataclasses import replace
+from functools import partial
 
 from slopd.daemon.context import Context
 from slopd.daemon.pool import Live, Pool
 from slopd.model.process import Ending
+from slopd.model.run import Run
 from slopd.model.sample import ProcessUse, Sample
+from slopd.model.worker import Worker
 from slopd.rules import resources
 from slopd.rules.resources import size
 from slopd.runners.sampling import Sampler, headroom
@@ -43,30 +46,41 @@ class Resources:
                     self._record(live, trees[live.run.marker], rescued=live.run.id == victim)
 
     def _record(self, live: Live, processes: list[ProcessUse], rescued: bool) -> None:
-        context, store, limits = self._context, self._store, self._context.settings.limits
-        worker = store.workers.get(live.run.worker)
+        context, store, run = self._context, self._store, live.run
+        worker, limits = store.workers.of_run(run), context.settings.limits
         rss, cpu = sum(p.rss for p in processes), sum(p.cpu_percent for p in processes)
-        samples = (
-            *(store.memos.samples.get(worker.id) or ()),
-            Sample(context.clock.now(), rss, round(cpu, 1)),
+        earlier = (store.memos.samples.get(worker.id) or ()) if worker else live.samples
+        live.samples = (*earlier, Sample(context.clock.now(), rss, round(cpu, 1)))[-resources.SAMPLES_KEPT :]
+        if worker and not worker.status.ended:
+            store.memos.samples.put(live.samples, worker.id)
+        store.runs.change(run.id, lambda run: replace(run, peak_rss=max(run.peak_rss, rss)))
+        tell = partial(
+            store.events.add, repo=run.repo, issue=run.issue, warning=True, title=_title(worker, run)
         )
-        if not worker.status.ended:
-            store.memos.samples.put(samples[-resources.SAMPLES_KEPT :], worker.id)
-        store.runs.change(live.run.id, lambda run: replace(run, peak_rss=max(run.peak_rss, rss)))
         if rescued:
-            message = f"Free memory was nearly gone, so its run of {size(rss)} was stopped. Its work is kept."
-            step = f"Find what took the memory, then run `slopd retry {worker.issue}`."
-            store.workers.tell("memory.rescue", worker, message, step, warning=True)
+            step = "Find what took the memory" + (
+                f", then run `slopd retry {worker.issue}`." if worker else "."
+            )
+            tell(
+                "memory.rescue",
+                f"Free memory was nearly gone, so its run of {size(rss)} was stopped.",
+                next_step=step,
+            )
         if rss > limits.memory:
             named = [replace(process, name=_unless_secret(context, process.name)) for process in processes]
-            report = resources.breach_report(
-                worker, live.run.job.role, samples, named, limits, live.stop.is_set()
-            )
-            if store.journal.plan(worker.repo, report):  # the journal's row is the latch
-                message = f"Its run uses {size(rss)}, over the limit of {size(limits.memory)}."
+            report = resources.breach_report(worker, run, live.samples, named, limits, live.stop.is_set())
+            if store.journal.plan(run.repo, report):  # the journal's row is the latch
                 step = "slopd files an issue on the repository with the details."
-                store.workers.tell("memory.breach", worker, message, step, warning=True)
+                tell(
+                    "memory.breach",
+                    f"Its run uses {size(rss)}, over the limit of {size(limits.memory)}.",
+                    next_step=step,
+                )
                 live.site.woken.set()
+
+
+def _title(worker: Worker | None, run: Run) -> str:
+    return worker.title if worker else run.job.chore.title if run.job.chore else ""
 
 
 def _unless_secret(context: Context, name: str) -> str:

@@ -6,6 +6,8 @@ from functools import partial
 
 from loguru import logger
 
+from slopd.daemon.inbox import cancel_children
+from slopd.daemon.learn import learn_from
 from slopd.daemon.places import short_branch, worktree_path
 from slopd.daemon.site import Site
 from slopd.daemon.tell import show_status
@@ -43,6 +45,8 @@ def _settle(site: Site, worker: Worker) -> None:
         _delete_branch(site, worker)
     elif worker.reverts and worker.pushed == worker.head:
         _withdraw(site, worker)
+    if worker.children:
+        _settle_parent(site, worker)
     if run := site.store.runs.get(worker.run):
         if run.result is None:
             return  # it is being stopped
@@ -51,8 +55,25 @@ def _settle(site: Site, worker: Worker) -> None:
     site.clone.keep(f"work/{short_branch(worker)}", worker.head)
     for role in (None, Role.BASELINE):
         Worktree(site.clone, worktree_path(site.context.home, worker, role)).remove()
-    site.store.workers.save(replace(worker, settled=True, queued_at=None, enqueued=False, trouble=None))
+    with site.store.transaction():
+        site.store.workers.save(replace(worker, settled=True, queued_at=None, enqueued=False, trouble=None))
+        site.store.memos.remarks.put(None, f"{site.key}#{worker.issue}")
+        if worker.status is Status.MERGED:
+            learn_from(site.store, worker)
     site.woken.set()  # its place is free
+
+
+def _settle_parent(site: Site, worker: Worker) -> None:
+    github = site.github
+    if worker.status is Status.DONE:
+        with suppress(Refused):
+            once(site, f"close-parent:{worker.id}", lambda: None, partial(github.close_issue, worker.issue))
+    if worker.status is Status.CANCELLED:
+        cancel_children(site.store, worker)
+        site.context.ring()
+        parts = {child.issue for child in worker.children}
+        for number in [issue.number for issue in github.labelled(site.repo.label) if issue.number in parts]:
+            journalled(site, f"unlabel:{number}", partial(github.remove_label, number, site.repo.label))
 
 
 def _call_off_merge(site: Site, worker: Worker, number: int) -> Worker:

@@ -17,13 +17,16 @@ from slopd.runners.sampling import headroom
 
 def spawn_runs(context: Context, pool: Pool, sites: Mapping[str, Site]) -> None:
     ready = {key for key, site in sites.items() if site.may_spawn}
-    pending = [r for r in context.store.runs.unfinished() if r.state is RunState.PENDING and r.repo in ready]
+    runs = {run.id: run for run in context.store.runs.unfinished()}
+    pending = [
+        r for r in runs.values() if r.state is RunState.PENDING and r.repo in ready and r.after not in runs
+    ]
     while pending:
         run = dispatch.next_in_line(pending, [live.run for live in pool.live.values()])
         pending.remove(run)
         site = sites[run.repo]
         try:
-            agent = agent_of(site, run.job.role)[0] if run.job.role.is_agent else None
+            agent = agent_of(site, run.job)[0] if run.job.role.is_agent else None
             why = _held(context, pool, site, run, agent)
         except AgentMissing as missing:
             why = Why("The agent's program is missing.", str(missing), needs_you=True)
@@ -31,6 +34,8 @@ def spawn_runs(context: Context, pool: Pool, sites: Mapping[str, Site]) -> None:
             pool.start(site, run, agent)
         elif why != run.why:
             _hold(context, run, why)
+            for waiting in (other for other in runs.values() if other.after == run.id):
+                context.store.runs.update(waiting.id, why=why)
 
 
 def _held(context: Context, pool: Pool, site: Site, run: Run, agent: str | None) -> Why | None:

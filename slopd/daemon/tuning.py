@@ -10,7 +10,15 @@ from slopd.settings.schema import Settings
 
 Value = bool | int | float | str
 _TABLES = ("limits", "ci", "stuck")
-_SIZES = (("GiB", 2**30), ("GB", 10**9), ("MiB", 2**20), ("MB", 10**6), ("KiB", 2**10), ("B", 1))
+_SIZES = (
+    ("GiB", 2**30),
+    ("GB", 10**9),
+    ("MiB", 2**20),
+    ("MB", 10**6),
+    ("KB", 1000),
+    ("KiB", 2**10),
+    ("B", 1),
+)
 _SPANS = (("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1))
 
 
@@ -41,7 +49,7 @@ def _spelled(key: str, value: Value | timedelta | None) -> Value:
         return "off"
     if isinstance(value, timedelta):
         return _in_units(round(value.total_seconds() * 1000), _SPANS)
-    if isinstance(value, int) and key.endswith(("memory", "disk")):
+    if isinstance(value, int) and key.endswith(("memory", "disk", "prompt")):
         return _in_units(value, _SIZES)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 

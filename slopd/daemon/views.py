@@ -35,7 +35,7 @@ def status(home: Home, store: Store | None, now: datetime) -> View:
     if store is None:
         return view
     if pulse := store.memos.pulse.get():
-        daemon |= {"last_cycle_at": _time(pulse.at), "settings_problem": pulse.settings_problem}
+        daemon |= {"last_cycle_at": iso(pulse.at), "settings_problem": pulse.settings_problem}
     states = {state.key: state for state in watched(store)}
     recent = {w.id: w for w in (*store.workers.recent(_RECENT_WORKERS), *store.workers.unsettled())}
     workers = [worker for _, worker in sorted(recent.items()) if worker.repo in states]
@@ -56,7 +56,7 @@ def status(home: Home, store: Store | None, now: datetime) -> View:
             if not item.tried
         ],
         "agents": [
-            {"agent": agent, "paused_until": _time(hold.until), **asdict(hold_why(agent, hold))}
+            {"agent": agent, "paused_until": iso(hold.until), **asdict(hold_why(agent, hold))}
             for agent, hold in (store.memos.holds.get() or {}).items()
         ],
         "spent_today_usd": round(store.runs.spent_since(day_of(now)), 4),
@@ -94,7 +94,7 @@ def issue(store: Store, state: RepoState, number: int) -> View | None:
             "change": worker.change,
             "attempts": dict(worker.attempts),
             "samples": [
-                {"at": _time(sample.at), "rss_bytes": sample.rss, "cpu_percent": sample.cpu_percent}
+                {"at": iso(sample.at), "rss_bytes": sample.rss, "cpu_percent": sample.cpu_percent}
                 for sample in store.memos.samples.get(worker.id) or ()
             ],
         }
@@ -114,7 +114,7 @@ def diff(home: Home, environ: Mapping[str, str], state: RepoState, view: View) -
 
 
 def event(item: Event) -> View:
-    return asdict(item) | {"at": _time(item.at)}
+    return asdict(item) | {"at": iso(item.at)}
 
 
 def repo(state: RepoState) -> View:
@@ -133,7 +133,7 @@ def repo(state: RepoState) -> View:
             "missing": list(guard.missing),
             "cause": guard.cause,
             "checks": [check.name for check in guard.required],
-            "checked_at": _time(guard.checked_at),
+            "checked_at": iso(guard.checked_at),
             **asdict(guard.why),
         },
         "base_ci": {**asdict(state.health), "failing": list(base.failing) if base else []},
@@ -150,8 +150,10 @@ def _worker(worker: Worker, state: RepoState, run: Run | None, usage: Usage) -> 
         "status": worker.status,
         "ended": worker.status.ended,
         "reverts": worker.reverts and worker.reverts.pull,
+        "parent": worker.parent_issue,
+        "children": [child.issue for child in worker.children if child.issue],
         "asks_approval": worker.asks_approval,
-        "since": _time(worker.since),
+        "since": iso(worker.since),
         "branch": worker.branch,
         "pull": worker.pull,
         "url": site and f"{site}/issues/{worker.issue}",
@@ -175,10 +177,10 @@ def _run(run: Run) -> View:
         "outcome": run.report.outcome,
         "summary": run.report.summary,
         "cost_usd": run.report.cost_usd,
-        "started_at": _time(run.started_at),
-        "ended_at": _time(run.ended_at),
+        "started_at": iso(run.started_at),
+        "ended_at": iso(run.ended_at),
     }
 
 
-def _time(moment: datetime | None) -> str | None:
+def iso(moment: datetime | None) -> str | None:
     return moment.isoformat(timespec="seconds") if moment else None

@@ -28,7 +28,14 @@ ATTEMPTS = 2
 ISSUE_USD = 1
 RUN_MINUTES = 5
 # After one of these, only a person or a long wait would move things on.
-_STALLS = ("agent.paused", "budget.spent", "repo.blocked", "worker.needs_you", "base.unhealed")
+_STALLS = (
+    "agent.paused",
+    "budget.spent",
+    "repo.blocked",
+    "worker.needs_you",
+    "base.unhealed",
+    "sandbox.unavailable",
+)
 
 
 class Show:

@@ -24,8 +24,8 @@ class Unauthorized(GitHubError):
     def why(self) -> Why:
         return Why(
             str(self),
-            "Put a valid one in `GITHUB_TOKEN`. A token from slopd.env or `gh` can be replaced while slopd "
-            "runs; one from its environment needs a restart.",
+            "Put a valid one in `GITHUB_TOKEN`, or check the App's key. What comes from slopd.env or `gh` "
+            "can be replaced while slopd runs; what comes from its environment needs a restart.",
             True,
         )
 

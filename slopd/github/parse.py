@@ -52,6 +52,7 @@ def issue(data: Any) -> Issue:
         blockers=(data.get("issue_dependencies_summary") or {}).get("blocked_by"),
         created_at=_time(data["created_at"]),
         updated_at=_time(data["updated_at"]),
+        turned_down=data.get("state_reason") == "not_planned",
     )
 
 
@@ -85,6 +86,8 @@ def comment(data: Any) -> Comment:
         place=data.get("path", "") + (f":{line}" if line else ""),
         verdict=data.get("state") or "",
         commit=data.get("commit_id") or "",
+        thread=int(data.get("issue_url", "/0").rpartition("/")[2]),
+        updated_at=_time(data["updated_at"]) if data.get("updated_at") else None,
         review=data.get("pull_request_review_id"),
     )
 

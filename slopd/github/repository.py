@@ -1,6 +1,7 @@
 """One repository's issues and pull requests. The daemon sends these writes through its journal."""
 
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from itertools import islice
 from operator import itemgetter
 from typing import Any, TypeVar
@@ -68,9 +69,12 @@ class Repository:
         query = {"labels": label, "state": "open", "sort": "created", "direction": "asc"}
         return list(self.client.pages(f"{self.path}/issues", parse.issue, **query))
 
-    def issues_by(self, login: str) -> Iterator[Issue]:
-        """Newest first, open or closed."""
-        return self.client.pages(f"{self.path}/issues", parse.issue, creator=login, state="all")
+    def issues_by(self, login: str, state: str = "all") -> Iterator[Issue]:
+        """Newest first."""
+        return self.client.pages(f"{self.path}/issues", parse.issue, creator=login, state=state)
+
+    def open_issues(self) -> Iterator[Issue]:
+        return self.client.pages(f"{self.path}/issues", parse.issue, state="open")
 
     def issue(self, number: int) -> Issue | None:
         """None if it was deleted, or moved to another repository."""
@@ -103,6 +107,12 @@ class Repository:
 
     def comments(self, number: int) -> list[Comment]:
         return list(self.client.pages(f"{self.path}/issues/{number}/comments", parse.comment))
+
+    def comments_since(self, start: datetime) -> list[Comment]:
+        """Of all issues and pull requests: those written or edited since, oldest first."""
+        query = {"since": f"{start:%Y-%m-%dT%H:%M:%SZ}", "sort": "created", "direction": "asc"}
+        comments = self.client.pages(f"{self.path}/issues/comments", parse.comment, **query)
+        return sorted(comments, key=lambda comment: comment.id)
 
     def reviews(self, number: int) -> list[Comment]:
         return list(self.client.pages(f"{self.path}/pulls/{number}/reviews", parse.comment))
@@ -142,8 +152,12 @@ class Repository:
     def close_issue(self, number: int) -> int:
         return self._send("PATCH", f"issues/{number}", "number", state="closed", state_reason="completed")
 
-    def add_label(self, number: int, label: str) -> int:
-        return self.client.send("POST", f"{self.path}/issues/{number}/labels", {"labels": [label]}, len)
+    def add_labels(self, number: int, *labels: str) -> int:
+        return self.client.send("POST", f"{self.path}/issues/{number}/labels", {"labels": labels}, len)
+
+    def remove_label(self, number: int, label: str) -> None:
+        path = f"{self.path}/issues/{number}/labels/{quote(label, safe='')}"
+        unless_gone(lambda: self.client.send("DELETE", path, None, bool))
 
     def reopen_issue(self, number: int) -> int:
         return self._send("PATCH", f"issues/{number}", "number", state="open", state_reason="reopened")

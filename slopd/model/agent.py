@@ -27,6 +27,11 @@ class Role(StrEnum):
         return self not in (Role.SETUP, Role.VERIFY, Role.BASELINE)
 
     @property
+    def may_edit(self) -> bool:
+        """A routine may run commands too, in a worktree that is thrown away."""
+        return self.writes or self is Role.ROUTINE
+
+    @property
     def writes(self) -> bool:
         """Whether what the run leaves in the worktree becomes part of the change."""
         return self in (Role.IMPLEMENT, Role.FIX_VERIFY, Role.FIX_CI, Role.RESOLVE_CONFLICT, Role.ADDRESS)
@@ -67,6 +72,7 @@ class Report:
     cost_usd: float | None = None  # this run alone; None is unknown, not free
     lessons: tuple[str, ...] = ()
     issues: tuple[IssueDraft, ...] = ()
+    ordered: bool = False  # each of the issues builds on the one before
     output: Mapping[str, Any] = field(default_factory=dict)
     trouble: Trouble | None = None
     resets_at: datetime | None = None  # when the provider said that the trouble ends

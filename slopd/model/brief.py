@@ -1,6 +1,7 @@
 """Everything that a prompt is made from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from slopd.model.agent import Role
 
@@ -10,7 +11,7 @@ class Brief:
     role: Role
     repo: str
     base: str  # the branch's name
-    issue: int
+    issue: int | None
     title: str
     body: str = ""
     instructions: tuple[tuple[str, str], ...] = ()  # (path, text): CLAUDE.md and the like, from the base
@@ -22,4 +23,10 @@ class Brief:
     diff: str = ""  # for a review; may have been cut
     earlier: str = ""  # a summary of the work so far
     resumed: bool = False  # the run continues one that was interrupted
+    question: str = ""  # what the agent asked when its last run ended, and the answer
+    answer: str = ""
+    may_split: bool = False
+    output: Mapping[str, str] = field(default_factory=dict)  # for a routine, whose text is `body`
+    max_issues: int = 0
+    untrusted: bool = False
     context: tuple[tuple[str, str], ...] = ()  # (heading, text): further sections

@@ -12,6 +12,12 @@ class Verb(StrEnum):
     PAUSE = "pause"
     RESUME = "resume"
     WAKE = "wake"
+    ANSWER = "answer"
+    STATUS = "status"
+    ASK = "ask"
+    REMEMBER = "remember"
+    RUN = "run"  # a routine
+    HELP = "help"
 
 
 class Fate(StrEnum):
@@ -28,6 +34,12 @@ class Command:
     repo: str | None = None  # None: every repository
     issue: int | None = None
     change: str | None = None  # merge: the change that the person had before them
+    text: str = ""
+    by: str | None = None  # the writer, if it came in a comment
+    comment: int | None = None
+    place: int = 0  # among that comment's commands
+    thread: int | None = None  # where to acknowledge it
+    about: tuple[str, str] = ("", "")  # ask: the title and body of the issue
     fate: Fate = Fate.PENDING
     answer: str = ""
     failures: int = 0

@@ -27,6 +27,7 @@ class Issue:
     blockers: int | None  # open ones; None if the listing does not say
     created_at: datetime
     updated_at: datetime
+    turned_down: bool = False  # closed as not planned
 
     def has_label(self, name: str) -> bool:
         return name.casefold() in self.labels
@@ -66,6 +67,8 @@ class Comment:
     place: str = ""  # inline: "path:line"
     verdict: str = ""  # review: APPROVED, CHANGES_REQUESTED, COMMENTED or DISMISSED
     commit: str = ""  # review: the head that it was given on
+    thread: int = 0  # the issue or pull request of a plain comment
+    updated_at: datetime | None = None
     review: int | None = None  # inline: the review that it is part of
 
 

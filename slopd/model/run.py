@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 
 from slopd.model.agent import Report, Role, Trouble
 from slopd.model.process import Ending, ProcessId
+from slopd.model.thread import Place
 from slopd.model.why import Why
 
 
@@ -21,6 +22,27 @@ class Merging:
 
 
 @dataclass(frozen=True)
+class Chore:
+    """Makes a job one that is no step of a worker's: it reads in a scratch worktree, and only reports."""
+
+    title: str
+    body: str
+    context: tuple[tuple[str, str], ...] = ()  # further sections of its prompt: heading and text
+    agent: str | None = None  # these four override the settings of its role
+    model: str | None = None
+    timeout: timedelta | None = None
+    budget_usd: float | None = None
+    output: Mapping[str, str] = field(
+        default_factory=dict
+    )  # routine: the fields that it owes, and their types
+    max_issues: int = 0
+    untrusted: bool = False
+    reply: str = ""  # answer: the key of its post, and where that goes
+    thread: int | None = None
+    covers: Place | None = None  # summarize: the last remark that it is given
+
+
+@dataclass(frozen=True)
 class Job:
     role: Role
     head: str  # what to check out
@@ -29,6 +51,11 @@ class Job:
     evidence: str = ""
     merging: Merging | None = None
     feedback: tuple[str, ...] = ()  # ids of the people's feedback that it answers
+    said: tuple[tuple[str, str], ...] = ()  # that feedback: writer and words
+    question: str = ""  # what the agent asked, and the answer that it goes on with
+    answer: str = ""
+    chore: Chore | None = None
+    tries: int = 0  # of a chore; a worker counts its own
     session: str | None = None  # resume this one
     meter: Mapping[str, float] = field(default_factory=dict)
 
@@ -56,11 +83,13 @@ class RunState(StrEnum):
 @dataclass(frozen=True)
 class Run:
     repo: str
-    issue: int
-    worker: int
+    issue: int | None
+    worker: int | None
     job: Job
     asked_at: datetime
     state: RunState = RunState.PENDING
+    after: int | None = None  # it starts once that run has ended
+    recalled: tuple[int, ...] = ()  # the lessons in its prompt
     why: Why | None = None  # what holds it back while pending
     agent: str | None = None
     marker: str = ""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
+from slopd.model.run import Job
 from slopd.model.why import Verdict, Why
 
 MUST_APPROVE = "A writer must approve this change"
@@ -21,6 +22,8 @@ class Status(StrEnum):
     IN_REVIEW = "in_review"
     WAITING_ADDRESS = "waiting_address"
     IN_ADDRESS = "in_address"
+    WAITING_ANSWER = "waiting_answer"
+    WAITING_CHILDREN = "waiting_children"
     WAITING_MERGE = "waiting_merge"
     MERGING = "merging"
     MERGED = "merged"
@@ -36,6 +39,7 @@ class Status(StrEnum):
 _ENDS = {Status.MERGED, Status.DONE, Status.FAILED, Status.CANCELLED}
 # While a pull request waits, any of these can befall it.
 _DETOURS = {Status.VERIFYING, Status.WAITING_CI, Status.RESOLVING_CONFLICT, Status.WAITING_ADDRESS}
+_WRITING = {Status.IMPLEMENTING, Status.FIXING_CI, Status.RESOLVING_CONFLICT, Status.IN_ADDRESS}
 _EDGES: dict[Status, set[Status]] = {
     Status.CLAIMED: {Status.IMPLEMENTING, Status.VERIFYING, Status.WAITING_CI, Status.RESOLVING_CONFLICT},
     Status.IMPLEMENTING: {Status.VERIFYING},
@@ -49,12 +53,17 @@ _EDGES: dict[Status, set[Status]] = {
     Status.IN_ADDRESS: {Status.VERIFYING},
     Status.WAITING_MERGE: _DETOURS | {Status.WAITING_REVIEW, Status.MERGING},
     Status.MERGING: {Status.WAITING_MERGE},
+    Status.WAITING_ANSWER: _WRITING,
     Status.FAILED: {Status.CLAIMED, Status.MERGED},
     Status.CANCELLED: {Status.CLAIMED, Status.MERGED},
 }
 
 
 def may_move(old: Status, new: Status) -> bool:
+    if new is Status.WAITING_ANSWER and old in _WRITING:
+        return True
+    if new is Status.WAITING_CHILDREN and old in (Status.CLAIMED, Status.IMPLEMENTING):
+        return True
     return new is old or new in _EDGES.get(old, ()) or (new.ended and not old.ended)
 
 
@@ -66,6 +75,22 @@ class Post:
     body: str
     thread: int | None = None
     title: str = ""
+
+
+@dataclass(frozen=True)
+class Child:
+    title: str
+    body: str
+    issue: int | None = None
+    labelled: bool = False
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where work stems from. It follows events, routines, the issues that they file, and their workers."""
+
+    depth: int = 0  # how many routines lie between it and a person or a schedule
+    untrusted: bool = False  # it stems from a sensor's text
 
 
 @dataclass(frozen=True)
@@ -103,6 +128,7 @@ class Worker:
     summary: str = ""
 
     change: str | None = None  # the id of the change at `head`
+    changed_at: datetime | None = None  # since when people can have seen it
     paths: tuple[str, ...] = ()
     lineage: tuple[str, ...] = ()  # the ids that one change has had across clean updates from the base
     reviewed: str | None = None  # the change that the reviewing agent approved
@@ -128,6 +154,16 @@ class Worker:
     merged_by_slopd: bool = False
 
     trouble: Why | None = None  # what cut its last step short
+    asked: Job | None = None  # the job to go on with once its question is answered
+    question: str = ""  # the key of the post that asks it
+    answer: str | None = None
+
+    children: tuple[Child, ...] = ()
+    ordered: bool = False
+    parent_issue: int | None = None
+    parent: int | None = None  # its worker, whose budget it shares
+    origin: Origin = Origin()
+
     reverts: Revert | None = None  # set on a worker that undoes an earlier one's merge
     setback: str = ""  # how an earlier try at this issue broke the base
 

@@ -58,7 +58,19 @@ class Dequeue:
     queue: QueueState
 
 
-Action = Step | Push | OpenPull | Rerun | Merge | Enqueue | Dequeue
+@dataclass(frozen=True)
+class FileChild:
+    place: int
+    post: Post
+
+
+@dataclass(frozen=True)
+class LabelChild:
+    place: int
+    labels: tuple[str, ...]
+
+
+Action = FileChild | LabelChild | Step | Push | OpenPull | Rerun | Merge | Enqueue | Dequeue
 
 _AT_WORK = {
     Role.SETUP: (Status.CLAIMED, "Running `setup` in a new worktree."),

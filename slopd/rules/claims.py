@@ -45,6 +45,11 @@ def labels_of(issue: Issue, repo: RepoSettings) -> list[str]:
     return [label for label in (FIX_BASE, repo.label) if issue.has_label(label)]
 
 
+def priority_labels(issue: Issue, repo: RepoSettings) -> list[str]:
+    known = set(map(_plain, repo.priorities))
+    return sorted(label for label in issue.labels if _plain(label) in known)
+
+
 def held_back(state: RepoState, label: str, unfinished: int, limit: int) -> Why | None:
     """Why the repository takes on no more issues with this label now."""
     if label == FIX_BASE and not state.paused:
@@ -125,6 +130,8 @@ def claim(
         rerun_jobs=(),
         broken_base=None,
         sound_base=None,
+        asked=None,
+        answer=None,
         retry=False,
         settled=False,
     )

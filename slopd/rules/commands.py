@@ -26,6 +26,8 @@ def obey(command: Command, worker: Worker | None, state: RepoState, now: datetim
         return Reply(f"#{worker.issue} will not be tried again.", replace(worker, retry=False))
     if worker.status.ended:
         return Reply(f"#{worker.issue} has already ended: {worker.status}.")
+    if command.verb is Verb.ANSWER:
+        return _answer(command, worker)
     return _cancel(worker) if command.verb is Verb.CANCEL else _approve(command, worker, state, now)
 
 
@@ -37,6 +39,16 @@ def _cancel(worker: Worker) -> Reply:
     elif worker.pull:
         answer += f" Pull request #{worker.pull} stays open."
     return Reply(answer, move(worker, Status.CANCELLED, why).worker)
+
+
+def _answer(command: Command, worker: Worker) -> Reply:
+    if worker.status is not Status.WAITING_ANSWER:
+        return Reply(f"#{worker.issue} is not waiting for an answer.")
+    answer = "\n\n".join(filter(None, [worker.answer, command.text]))
+    handled = worker.handled | {
+        f"c{command.comment}"
+    }  # given on the pull request, it is not feedback as well
+    return Reply(f"The agent goes on with #{worker.issue}.", replace(worker, answer=answer, handled=handled))
 
 
 def _retry(worker: Worker) -> Reply:
@@ -55,8 +67,6 @@ def _approve(command: Command, worker: Worker, state: RepoState, now: datetime) 
     if not worker.paths:
         return Reply(f"#{worker.issue} has no change to approve yet.")
     if not worker.same_change(command.change):
-        return Reply(
-            f"The change of #{worker.issue} has moved since. Read it again: `slopd why {worker.issue}`."
-        )
+        return Reply(f"The change of #{worker.issue} has moved since. Read it, and approve it again.")
     approved = replace(worker, approved=worker.change, approved_at=now)
     return Reply(f"The current change of #{worker.issue} is approved.", approved)

@@ -2,24 +2,40 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from slopd.model.agent import Report, Role, Trouble
-from slopd.model.run import Hold, Run
+from slopd.model.process import Ending
+from slopd.model.run import Hold, Job, Run
 from slopd.model.why import Why
 from slopd.settings.schema import Settings
 
 NO_SLOT = Why("Waiting for a free run slot (`limits.runs`).")
+_PROVIDERS = (Trouble.LOGIN, Trouble.USAGE_LIMIT, Trouble.OUTAGE)
 _PROBES = [timedelta(minutes=minutes) for minutes in (1, 2, 5, 15)]
 _LONGEST = timedelta(days=8)  # a weekly limit; any later reset is a misreading
 
 
 def next_in_line(pending: Sequence[Run], running: Sequence[Run]) -> Run:
-    """The repository with the fewest runs goes first; within it, finishing goes before starting."""
+    """Routines go last. The repository with the fewest runs goes first, and finishing before starting."""
     busy = Counter(run.repo for run in running)
-    return min(
-        pending, key=lambda run: (busy[run.repo], run.job.role in (Role.SETUP, Role.IMPLEMENT), run.id)
-    )
+
+    def place(run: Run) -> tuple[bool, int, bool, int]:
+        role = run.job.role
+        return role is Role.ROUTINE, busy[run.repo], role in (Role.SETUP, Role.IMPLEMENT), run.id
+
+    return min(pending, key=place)
+
+
+def next_try(run: Run, settings: Settings) -> Job | None:
+    """The same chore again, if its run was cut short by something other than the chore itself."""
+    ending, trouble = run.result and run.result.ending, run.report.trouble
+    if ending in (Ending.SHUT_DOWN, Ending.NO_SPACE) or trouble in _PROVIDERS:
+        return run.job
+    if ending is Ending.INTERRUPTED and run.job.tries < settings.limits.attempts:
+        return replace(run.job, tries=run.job.tries + 1)
+    return None
 
 
 def day_of(now: datetime) -> datetime:
@@ -38,7 +54,7 @@ def allowance(settings: Settings, spent_on_issue: float, spent_today: float) -> 
 
 
 def hold_after(report: Report, earlier: Hold | None, now: datetime) -> Hold | None:
-    if report.trouble not in (Trouble.LOGIN, Trouble.USAGE_LIMIT, Trouble.OUTAGE):
+    if report.trouble not in _PROVIDERS:
         return None
     count = earlier.count + 1 if earlier else 0
     until = now + _PROBES[min(count, len(_PROBES) - 1)]

@@ -83,6 +83,7 @@ def revert_worker(culprit: Worker, revert: Revert, fork: str, head: str, now: da
         pull_title=revert_title(culprit),
         summary=f"This reverts #{revert.pull} ({revert.commit}), which broke {listing(revert.failing)}.",
         reverts=revert,
+        origin=culprit.origin,
     )
 
 

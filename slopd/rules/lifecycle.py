@@ -11,9 +11,11 @@ from slopd.rules.actions import Action, OpenPull, Push, Step, capped, fail, job_
 from slopd.rules.branch import follow_remote, update_from_base
 from slopd.rules.ci import waiting_ci
 from slopd.rules.explain import pull_closed
+from slopd.rules.questions import waiting_answer
 from slopd.rules.queue import merging, waiting_merge
 from slopd.rules.results import take_in
 from slopd.rules.situation import Situation
+from slopd.rules.split import waiting_children
 from slopd.rules.text import listing
 
 
@@ -25,7 +27,13 @@ def decide(s: Situation) -> Action:
     if s.run:
         return take_in(s, s.run, s.run.result) if s.run.result else Step(worker)
     if (worker.change, worker.fork) != (work.change.id, work.fork):
-        return Step(replace(worker, change=work.change.id, paths=work.change.paths[:200], fork=work.fork))
+        changed_at = worker.changed_at if worker.same_change(work.change.id) else s.now
+        facts = replace(worker, change=work.change.id, paths=work.change.paths[:200], fork=work.fork)
+        return Step(replace(facts, changed_at=changed_at))
+    if worker.status is Status.WAITING_ANSWER and worker.asked:
+        return waiting_answer(s, worker.asked)
+    if worker.status is Status.WAITING_CHILDREN:
+        return waiting_children(s)
     if worker.status is Status.MERGING and s.pull:
         return merging(s, s.pull)
     if step := follow_remote(s):
@@ -58,6 +66,9 @@ def _ended_on_github(s: Situation) -> Step | None:
 
 
 def _claimed(s: Situation) -> Step:
+    if s.worker.children:
+        children = tuple(replace(child, labelled=False) for child in s.worker.children)
+        return move(s.worker, Status.WAITING_CHILDREN, "Going on with its parts.", children=children)
     if s.worker.implemented:
         return move(s.worker, Status.VERIFYING, "Going on from the work so far.")
     return start(s, s.worker, job_for(s.worker, Role.SETUP if s.repo.setup else Role.IMPLEMENT))
@@ -116,7 +127,10 @@ def _address(s: Situation, facts: PullFacts) -> Step:
     if s.repo.address and not worker.reverts:
         evidence = wording.feedback_text(worker.findings, facts.feedback)
         at_cap = capped(s, worker, "address", evidence) if worker.findings else None
-        return at_cap or start(s, worker, job_for(worker, Role.ADDRESS, evidence=evidence, feedback=ids))
+        said = tuple((item.writer, f"{item.place} {item.body}".strip()) for item in facts.feedback)
+        return at_cap or start(
+            s, worker, job_for(worker, Role.ADDRESS, evidence=evidence, feedback=ids, said=said)
+        )
     approvals = [o.at for o in facts.opinions if o.approves] + (
         [worker.approved_at] if worker.approved_at else []
     )

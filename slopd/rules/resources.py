@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from slopd.model.agent import Role
+from slopd.model.run import Run
 from slopd.model.sample import Headroom, ProcessUse, Sample
 from slopd.model.why import Why
 from slopd.model.worker import Post, Worker
-from slopd.rules.text import defuse
+from slopd.rules.text import defuse, one_line
 from slopd.settings.schema import LimitSettings
 
 SAMPLES_KEPT = 60
@@ -41,8 +41,8 @@ def runaway(rss_by_run: Mapping[int, int], limits: LimitSettings) -> int | None:
 
 
 def breach_report(
-    worker: Worker,
-    role: Role,
+    worker: Worker | None,
+    run: Run,
     samples: Sequence[Sample],
     processes: Sequence[ProcessUse],
     limits: LimitSettings,
@@ -57,25 +57,34 @@ def breach_report(
     ]
     if rest := rows[_MOST_PROCESSES:]:
         table.append(f"| {len(rest)} more | | {size(sum(p.rss for p in rest))} | |")
-    action = (
-        f"slopd stopped it and kept its work. To go on, run `slopd retry {worker.issue}`."
-        if stopped
-        else f"It was left running. To stop it, run `slopd cancel {worker.issue}`."
-    )
+    if worker:
+        key, work, log = (
+            worker.branch,
+            f"the work on #{worker.issue}",
+            f": `slopd logs {worker.issue}` shows what it did",
+        )
+        undo = (
+            f"To go on, run `slopd retry {worker.issue}`."
+            if stopped
+            else f"To stop it, run `slopd cancel {worker.issue}`."
+        )
+    else:
+        name = run.job.chore.title if run.job.chore and run.issue is None else f"a question on #{run.issue}"
+        key, work, log, undo = re.sub(r"[^\w/#]+", "-", name), defuse(one_line(name, 100)), "", ""
     parts = [
-        f"The `{role}` run for #{worker.issue} used {size(samples[-1].rss)} of memory, "
-        f"over the limit of {size(limits.memory)}. {action}",
+        f"The `{run.job.role}` run for {work} used {size(samples[-1].rss)} of memory, over the limit of "
+        f"{size(limits.memory)}. It was {'stopped' if stopped else 'left running'}. {undo}".rstrip(),
         _chart(samples, limits.memory),
         "\n".join(table),
         "### What to do",
-        f"- If the largest program is the project's own, look for a leak or too many parallel jobs: "
-        f"`slopd logs {worker.issue}` shows what it was doing.\n"
+        f"- If the largest program is the project's own, look for a leak or too many parallel jobs{log}.\n"
         "- If the work needs this much, raise `limits.memory`. RSS counts shared pages many times.\n"
         + ("" if stopped else '- To have such runs stopped, set `limits.on_memory_breach = "stop"`.\n')
-        + "- Then close this issue. slopd files one for each worker, and never works on it.",
+        + "- Then close this issue. slopd files it only once, and never works on it.",
     ]
-    title = f"slopd: the work on #{worker.issue} went over its memory limit"
-    return Post(f"diagnostic:memory:{worker.branch}", "\n\n".join(parts), title=title)
+    return Post(
+        f"diagnostic:memory:{key}", "\n\n".join(parts), title=f"slopd: {work} went over its memory limit"
+    )
 
 
 def _chart(samples: Sequence[Sample], limit: int) -> str:

@@ -10,7 +10,9 @@ from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
 from slopd.rules import wording
 from slopd.rules.actions import Step, attempt, capped, count, fail, job_for, move, start, stay
+from slopd.rules.questions import ask
 from slopd.rules.situation import Situation
+from slopd.rules.split import split
 from slopd.rules.text import listing, span
 
 _CHECKING = "Checking the new work."
@@ -48,8 +50,12 @@ def _cut_short(s: Situation, worker: Worker, run: Run, result: Result) -> Step |
         return start(s, worker, _again(worker, run))  # not the fault: no attempt is used
     if result.ending in (Ending.INTERRUPTED, Ending.CANCELLED) or report.outcome is Outcome.CONTINUE:
         return attempt(s, worker, _again(worker, run), "resume", result.output)
-    if role.writes and report.outcome in (Outcome.BLOCKED, Outcome.QUESTION, Outcome.SPLIT):
-        return fail(worker, "The agent could not go on.", "Answer it in the issue's text", report.summary)
+    if role.writes and report.outcome is Outcome.QUESTION and report.summary:
+        return ask(worker, run)
+    if role.writes and report.outcome is Outcome.SPLIT:
+        return split(worker, run)
+    if role.writes and report.outcome in (Outcome.BLOCKED, Outcome.QUESTION):
+        return fail(worker, "The agent could not go on.", "Answer it in a comment", report.summary)
     return None
 
 

@@ -1,6 +1,7 @@
 """Everything that a decision about one worker may rest on."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from slopd.model.github import Issue
@@ -27,6 +28,8 @@ class Situation:
     spent_usd: float = 0
     has_turn: bool = True  # nobody is ahead of it in the merge queue
     fixes_base: bool = False  # a writer has labelled the issue as a fix for the base
+    children: Mapping[int, Worker] = field(default_factory=dict)  # the last worker of each, by issue
+    labelled: frozenset[int] = frozenset()  # those of its children that are open and labelled
 
     @property
     def heals(self) -> bool:

@@ -1,10 +1,13 @@
 """What slopd writes on GitHub. Text that comes from an agent, a log or an issue is defused here."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 
 from slopd.model.agent import Outcome
+from slopd.model.command import Command
 from slopd.model.github import Pull
+from slopd.model.process import Ending
 from slopd.model.run import Result, Run
 from slopd.model.situation import Feedback
 from slopd.model.why import Why
@@ -27,6 +30,8 @@ _STAGES = {
     Status.IN_REVIEW: "in review",
     Status.WAITING_ADDRESS: "review feedback",
     Status.IN_ADDRESS: "review feedback",
+    Status.WAITING_ANSWER: "waiting for an answer",
+    Status.WAITING_CHILDREN: "waiting for its parts",
     Status.WAITING_MERGE: "waiting to merge",
 }
 
@@ -102,6 +107,38 @@ def reply_post(worker: Worker, run: Run, result: Result) -> Post:
     body = f"**Reply to the review feedback.** {did}\n\n{_prose(run.report.summary)}"
     answers = ",".join([_digest(run.job.origin, run.job.evidence, worker.exchange), *run.job.feedback])
     return Post(_REPLY + answers, body.strip(), worker.pull)
+
+
+def question_post(worker: Worker, run: Run) -> Post:
+    how = "<sub>Reply here; the agent goes on once someone with write access has.</sub>"
+    key = f"question:{_digest(worker.branch, str(worker.label_event), worker.question, run.report.summary)}"
+    return Post(key, f"**The agent has a question.**\n\n{_prose(run.report.summary)}\n\n{how}", worker.issue)
+
+
+def board_answer_post(worker: Worker, text: str) -> Post:
+    return Post(
+        f"answered:{_digest(worker.question, text)}",
+        f"**Answered on the board.**\n\n{_prose(text)}",
+        worker.issue,
+    )
+
+
+def answer_text(run: Run) -> str:
+    quoted = "\n".join(f"> {line}" for line in defuse(cut(run.job.evidence, 500)).splitlines())
+    if run.report.outcome and run.report.summary:
+        return f"{quoted}\n\n{_prose(run.report.summary)}\n\n<sub>An agent wrote this answer.</sub>"
+    timed_out = run.result is not None and run.result.ending is Ending.TIMED_OUT
+    return f"{quoted}\n\nThe agent {'ran out of time' if timed_out else 'gave no answer'}. You can ask again."
+
+
+def acknowledgement(command: Command, text: str) -> Post:
+    return Post(f"ack:{command.comment}:{command.place}", text, command.thread)
+
+
+def acknowledged_by(marker: str | None) -> int | None:
+    """The id of the comment that one of slopd's acknowledges."""
+    found = re.match(r"ack:(\d+):", marker or "")
+    return int(found[1]) if found else None
 
 
 def answered_by(marker: str) -> list[str]:

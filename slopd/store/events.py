@@ -36,6 +36,10 @@ class Events:
             select(EventRow).where(col(EventRow.id) > event_id).order_by(col(EventRow.id)).limit(limit)
         )
 
+    def of_kinds(self, kinds: Collection[str], after: int) -> list[Event]:
+        query = select(EventRow).where(col(EventRow.kind).in_(kinds), col(EventRow.id) > after)
+        return sorted(self._find(query), key=lambda event: event.id)
+
     def about(self, repo: str, issue: int, limit: int = 200) -> list[Event]:
         query = select(EventRow).where(EventRow.repo == repo, EventRow.issue == issue)
         return self._find(query.order_by(col(EventRow.id).desc()).limit(limit))[::-1]

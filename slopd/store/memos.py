@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Generic, TypeVar
 
+from slopd.model.firing import Poll, Schedule
 from slopd.model.repo import Waiting
 from slopd.model.run import Hold
 from slopd.model.sample import Sample
+from slopd.model.thread import Remark, Sweep
 from slopd.store.database import Database
 from slopd.store.tables import MemoRow, decode, encode
 
@@ -51,4 +53,10 @@ class Memos:
         self.shown = Memo(database, "shown", str)  # by issue: the text of its status comment
         self.samples = Memo(database, "samples", tuple[Sample, ...])  # by worker, until it ends
         self.stuck = Memo(database, "stuck", datetime)  # by worker: when it was last reported
+        self.sweep = Memo(database, "sweep", Sweep)  # by repository
+        self.asks = Memo(database, "asks", tuple[int, ...])  # by repository: runs whose answer is owed
+        self.remarks = Memo(database, "remarks", tuple[Remark, ...])  # by issue, while it has a worker
+        self.times = Memo(database, "time", datetime)  # by kind of upkeep: when it was last done
+        self.schedules = Memo(database, "schedules", dict[str, Schedule])  # by repository, then by routine
+        self.polls = Memo(database, "poll", Poll)  # by sensor
         self.cursors = Memo(database, "cursor", int)  # by reader: the last event that it dealt with

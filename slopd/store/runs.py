@@ -31,7 +31,7 @@ class Runs:
 
     def add(self, run: Run) -> Run:
         with self._db.write() as session:
-            row = _fill(RunRow(worker=run.worker, asked_at=run.asked_at), run)
+            row = _fill(RunRow(worker=run.worker or 0, asked_at=run.asked_at), run)
             session.add(row)
             session.flush()
             return replace(run, id=row.id or 0)

@@ -1,5 +1,6 @@
 """Opens the store."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from pathlib import Path
@@ -7,12 +8,16 @@ from typing import Self
 
 from slopd.model.clock import Clock
 from slopd.model.command import Command, Verb
+from slopd.model.thread import Remark
+from slopd.model.worker import Worker
 from slopd.store import backups
 from slopd.store.database import Database
 from slopd.store.errors import StoreError
 from slopd.store.events import Events
+from slopd.store.firings import Firings
 from slopd.store.inbox import Inbox
 from slopd.store.journal import Journal
+from slopd.store.lessons import Lessons
 from slopd.store.memos import Memos
 from slopd.store.repos import Repos
 from slopd.store.runs import Runs
@@ -31,6 +36,8 @@ class Store:
         self.repos = Repos(database)
         self.journal = Journal(database, clock)
         self.seen = Seen(database, clock)
+        self.lessons = Lessons(database, clock)
+        self.firings = Firings(database)
         self.inbox = Inbox(database)
 
     @classmethod
@@ -61,6 +68,23 @@ class Store:
             worker = self.workers.last(command.repo, command.issue)
             command = replace(command, change=worker.change if worker else None)
         return self.inbox.add(command)
+
+    def add_remarks(self, repo: str, issue: int, remarks: Iterable[Remark]) -> None:
+        """An edited comment replaces its old self."""
+        with self.transaction():
+            known = self.memos.remarks.get(f"{repo}#{issue}") or ()
+            self.memos.remarks.put(tuple({r.id: r for r in (*known, *remarks)}.values()), f"{repo}#{issue}")
+
+    def spent_on(self, worker: Worker) -> float:
+        """Dollars since its budget was renewed. The parts of a split issue share one with their parent."""
+        family = [worker.id]
+        if worker.parent:
+            parts = [child.issue or 0 for child in self.workers.get(worker.parent).children]
+            family += [
+                worker.parent,
+                *(w.id for issue in parts for w in self.workers.of_issue(worker.repo, issue)),
+            ]
+        return sum(usage.cost_usd for usage in self.runs.usage(set(family), worker.renewed_at).values())
 
     def transaction(self) -> AbstractContextManager[object]:
         return self.database.write()

@@ -90,6 +90,22 @@ class InboxRow(SQLModel, table=True):
     data: str
 
 
+class FiringRow(SQLModel, table=True):
+    __tablename__ = "firing"
+    __table_args__ = (
+        Index("firing_phase", "repo", "phase"),
+        Index("firing_routine", "repo", "routine"),
+        _NO_REUSED_IDS,
+    )
+    id: int | None = Field(default=None, primary_key=True)
+    repo: str
+    routine: str
+    phase: str
+    issues: int
+    cost_usd: float
+    data: str
+
+
 class SeenRow(SQLModel, table=True):
     __tablename__ = "seen"
     key: str = Field(primary_key=True)

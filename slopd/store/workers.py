@@ -7,6 +7,7 @@ from typing import Any
 from sqlmodel import col, func, select
 
 from slopd.model.clock import Clock
+from slopd.model.run import Run
 from slopd.model.worker import Status, Worker, may_move
 from slopd.store.database import Database
 from slopd.store.errors import Stale
@@ -69,6 +70,9 @@ class Workers:
     def get(self, worker_id: int) -> Worker:
         return self._find(WorkerRow.id == worker_id)[0]
 
+    def of_run(self, run: Run) -> Worker | None:
+        return self.get(run.worker) if run.worker else None
+
     def unsettled(self, repo: str | None = None) -> list[Worker]:
         """Those at work, and those that have ended but await tidying up or a retry."""
         return self._find(col(WorkerRow.settled) == False, *([WorkerRow.repo == repo] if repo else []))  # noqa: E712
@@ -78,6 +82,13 @@ class Workers:
 
     def last(self, repo: str, issue: int) -> Worker | None:
         return next(reversed(self.of_issue(repo, issue)), None)
+
+    def of_thread(self, repo: str, number: int) -> Worker | None:
+        """The last worker of that issue, or of the issue whose pull request it is."""
+        if worker := self.last(repo, number):
+            return worker
+        with_pull = self._find(WorkerRow.repo == repo, func.json_extract(WorkerRow.data, "$.pull") == number)
+        return self.last(repo, with_pull[0].issue) if with_pull else None
 
     def latest(self, repo: str, issues: Collection[int]) -> dict[int, Worker]:
         return {w.issue: w for w in self._find(WorkerRow.repo == repo, col(WorkerRow.issue).in_(issues))}

@@ -61,6 +61,12 @@ def merge(
     return receipt(desk.command(Verb.MERGE, repo, number, change=approval and approval.change), response)
 
 
+@router.post(ISSUE + "/answer", **RECEIPT)
+def answer(desk: AtDesk, repo: Repo, number: Number, reply: shapes.Answer, response: Response) -> views.View:
+    """Answers the agent's question. The answer is posted on the issue too."""
+    return receipt(desk.command(Verb.ANSWER, repo, number, text=desk.context.redact(reply.text)), response)
+
+
 @router.post(ISSUE + "/cancel", **RECEIPT)
 def cancel(desk: AtDesk, repo: Repo, number: Number, response: Response) -> views.View:
     return receipt(desk.command(Verb.CANCEL, repo, number), response)

@@ -8,7 +8,7 @@ from slopd.daemon.errands import NotDone
 from slopd.github.errors import GitHubError
 from slopd.settings.errors import SettingsError
 from slopd.store.errors import StoreError
-from slopd.web import api, hooks, monitoring, stream
+from slopd.web import api, hooks, memory, monitoring, routines, stream
 from slopd.web.board import routes as board
 from slopd.web.desk import Desk
 from slopd.web.door import Door
@@ -27,7 +27,7 @@ def build(desk: Desk, token: str, host: str) -> ASGIApp:
         redoc_url=None,
     )
     app.state.desk = desk
-    for routes in (api, stream, hooks, monitoring):
+    for routes in (api, memory, routines, stream, hooks, monitoring):
         app.include_router(routes.router)
     board.install(app)
 

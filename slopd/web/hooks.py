@@ -7,6 +7,7 @@ import json
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
+from slopd.daemon.sensors import receive
 from slopd.web.desk import AtDesk, Desk
 
 router = APIRouter(prefix="/hooks", tags=["hooks"])
@@ -18,6 +19,23 @@ async def github(desk: AtDesk, request: Request) -> dict[str, bool]:
     body = await signed_body(desk, request, "GITHUB_WEBHOOK_SECRET", "x-hub-signature-256")
     delivery = request.headers.get("x-github-delivery") or hashlib.sha256(body).hexdigest()
     return {"duplicate": not await run_in_threadpool(_wake, desk, delivery[:200], body)}
+
+
+@router.post("/{name}", status_code=202)
+async def sensor(desk: AtDesk, name: str, request: Request) -> dict[str, bool]:
+    """A sensor's event: checked, stored and acknowledged here, and acted on later."""
+    sites = desk.daemon.sites.values()
+    found = next(
+        ((site, s) for site in sites for s in site.repo.sensors if s.name == name and s.secret_env), None
+    )
+    if found is None:
+        raise HTTPException(404, "There is no such hook.")
+    site, settings = found
+    body = await signed_body(desk, request, settings.secret_env or "", settings.header)
+    try:
+        return {"duplicate": not await run_in_threadpool(lambda: receive(site, settings, json.loads(body)))}
+    except (ValueError, RecursionError) as error:
+        raise HTTPException(422, f"The payload is not as the sensor declares: {error}") from None
 
 
 async def signed_body(desk: Desk, request: Request, variable: str, header: str) -> bytes:

@@ -140,6 +140,11 @@ class Approval(BaseModel):
     change: str | None = Field(None, description="The `change` that you read. Default: the current one")
 
 
+class Answer(BaseModel):
+    model_config = ConfigDict(str_strip_whitespace=True)
+    text: str = Field(min_length=1, max_length=20_000)
+
+
 class NewWork(BaseModel):
     """Either the number of an open issue, or the text of a new one."""
 

@@ -62,7 +62,7 @@ def test_it_ignores_the_users_setup_answers_status_and_stays_until_ctrl_c(enviro
             os.killpg(process.pid, signal.SIGINT)
             assert (process.stdout.read(), process.wait()) == ("", 0)
 
-    assert "The agent is a script" in told and "As expected: 4 merged, 1 failed, 1 refused" in told
+    assert "The agent is a script" in told and "As expected: 5 merged, 1 failed, 1 refused" in told
     assert "slopd is running" in status.stdout and "no write access" in status.stdout
     assert "attempts are used up" in why.stdout
     assert os.listdir(own) == ["slopd.toml"] and os.listdir(tmp_path / "tmp") == []

@@ -200,8 +200,8 @@ class World:
         self.clock.advance(1)
         return self.repo.open_issue(title, body, **{"labels": ["slop"], **options})
 
-    def command(self, verb, issue=None):
-        command = self.store.submit(Command(Verb(verb), self.clock.now(), "owner/name", issue))
+    def command(self, verb, issue=None, **details):
+        command = self.store.submit(Command(Verb(verb), self.clock.now(), "owner/name", issue, **details))
         self.daemon.tend_machine(False)
         return self.store.inbox.get(command.id)
 
@@ -234,5 +234,6 @@ class World:
 
     def _progress(self):
         workers = [(w.id, w.status, w.head, w.why, w.run, w.trouble) for w in self.store.workers.unsettled()]
+        chores = self.store.firings.unfinished("owner/name")
         ci_runs = [len(repo.ci_runs) for repo in self.repos]
-        return workers, self.store.events.last_id(), len(self.writes()), ci_runs
+        return workers, self.store.events.last_id(), len(self.writes()), ci_runs, chores

@@ -1,0 +1,106 @@
+"""One conditional sweep of a repository's comments: commands, answers, and remarks for the next run."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from slopd.daemon.inbox import obey_commands
+from slopd.daemon.site import Site
+from slopd.model.command import Command, Verb
+from slopd.model.github import Comment
+from slopd.model.thread import Remark, Sweep
+from slopd.model.worker import Status, Worker
+from slopd.rules.slash import read_comment
+from slopd.rules.wording import acknowledged_by
+
+_SKEW = timedelta(minutes=10)  # how far our clock may be from GitHub's
+_CROWDED = 50
+
+
+def hear_comments(site: Site) -> None:
+    store, now = site.store, site.clock.now()
+    before = store.memos.sweep.get(site.key)
+    sweep = before or Sweep((now - _SKEW).replace(microsecond=0), frozenset())
+    comments = site.github.comments_since(sweep.since)
+    if before and comments == site.swept and len(comments) <= _CROWDED:
+        return
+    # Those from before the first sweep are not for us. An acknowledgement outlives a restored database.
+    done = sweep.heard | {acknowledged_by(site.marker(comment)) for comment in comments}
+    commands: list[Command] = []
+    remarks: list[tuple[int, Remark]] = []
+    for comment in comments:
+        is_new = before is not None and comment.at >= sweep.since and comment.id not in done
+        worker = store.workers.of_thread(site.key, comment.thread) if comment not in site.swept else None
+        if (is_new or (worker and not worker.settled)) and _is_a_writers(site, comment):
+            commands += _commands(site, comment, worker) if is_new else []
+            if worker and not worker.settled and worker.issue == comment.thread:
+                remarks += [(worker.issue, remark) for remark in _remark(site, comment)]
+    since = sweep.since
+    if len(comments) > _CROWDED:  # seldom, since a new address has no ETag
+        newest = max(comment.updated_at or comment.at for comment in comments) + timedelta(seconds=1)
+        since = newest if newest <= now - _SKEW else now - _SKEW if now - since > 2 * _SKEW else since
+    heard = frozenset(comment.id for comment in comments if comment.at >= since)
+    with store.transaction():
+        for command in commands:
+            store.submit(command)
+        for issue in dict(remarks):
+            store.add_remarks(site.key, issue, [remark for number, remark in remarks if number == issue])
+        store.memos.sweep.put(Sweep(since.replace(microsecond=0), heard), site.key)
+    site.swept = comments
+    if commands:
+        obey_commands(site.context, {})  # now: a cancel must come before this cycle's merge
+        site.context.ring()
+
+
+def discussion(site: Site, issue: int) -> list[Remark]:
+    """All that writers have said on the issue so far."""
+    comments = (comment for comment in site.github.comments(issue) if _is_a_writers(site, comment))
+    return [remark for comment in comments for remark in _remark(site, comment)]
+
+
+def _is_a_writers(site: Site, comment: Comment) -> bool:
+    return site.marker(comment) is None and site.is_writer(comment.author)
+
+
+def _remark(site: Site, comment: Comment) -> list[Remark]:
+    words = site.context.redact(read_comment(comment.body)[1])
+    return [Remark(comment.id, comment.at, comment.author or "", words)] if words else []
+
+
+def _commands(site: Site, comment: Comment, worker: Worker | None) -> list[Command]:
+    slashes, words = read_comment(site.context.redact(comment.body))
+    issue = worker.issue if worker else comment.thread
+    said = Command(Verb.HELP, comment.at, site.key, issue, by=comment.author, comment=comment.id)
+    commands = (
+        [replace(said, verb=Verb.ANSWER, text=words)] if words and _awaits(site, worker, comment) else []
+    )
+    for place, slash in enumerate(slashes):
+        command = replace(said, verb=slash.verb, text=slash.text, thread=comment.thread, place=place)
+        if slash.verb is Verb.MERGE and worker:
+            command = replace(command, change=_change_seen(site, worker, comment))
+        if slash.verb is Verb.ASK:
+            about = worker or site.github.issue(comment.thread)
+            command = replace(
+                command, about=site.context.redact.deep((about.title, about.body)) if about else ("", "")
+            )
+        commands.append(command)
+    return commands
+
+
+def _awaits(site: Site, worker: Worker | None, comment: Comment) -> bool:
+    """What was written while the agent was still at work is no answer to its question."""
+    if worker is None or worker.status is not Status.WAITING_ANSWER:
+        return False
+    entry = site.store.journal.entry(site.key, worker.question)
+    if entry.result:
+        return comment.id > entry.result
+    return entry.sent_at is not None and comment.at >= worker.since.replace(microsecond=0)
+
+
+def _change_seen(site: Site, worker: Worker, comment: Comment) -> str:
+    """The change that the writer had before them, which is none that slopd knows if it has moved since."""
+    moved = worker.changed_at is None or worker.changed_at >= comment.at + timedelta(seconds=1)
+    unseen = (
+        worker.head != worker.pushed and worker.status is not Status.WAITING_CI and not worker.asks_approval
+    )
+    pushed_to = worker.pull and site.github.pull(worker.pull).head not in (worker.head, worker.pushed)
+    return "moved" if moved or unseen or pushed_to else worker.change or "none"
