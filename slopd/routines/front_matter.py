@@ -17,6 +17,7 @@ _OPENING = re.compile(r"\s*-{3,}[^\S\n]*\n")
 _CLOSING = re.compile(r"^(?:-{3,}|\.{3})[^\S\n]*$", re.MULTILINE)
 _LONGEST = 16_000
 _DEEPEST = 8
+_ESCAPE = "A backslash escape in the front matter is no character. Write the character itself."
 _QUOTES = 'A value that holds any of * , : # @ { [ needs quotes, as in cron: "*/5 * * * *".'
 
 
@@ -63,7 +64,8 @@ def split(text: str) -> Document:
         raise Fault(first_line - 1, "The front matter never ends. Put a line of --- before the prompt.")
     entries = _Reader(text[opening.end() : closing.start()], first_line).entries()
     body = re.sub(r"\A\s*\n", "", text[closing.end() :])
-    return Document(entries, body.rstrip(), text.count("\n", 0, len(text) - len(body)) + 1)
+    start = len(text) - len(body) if body.strip() else closing.start()
+    return Document(entries, body.rstrip(), text.count("\n", 0, start) + 1)
 
 
 class _Reader:
@@ -88,6 +90,8 @@ class _Reader:
         except yaml.reader.ReaderError as error:
             line = self._first_line + self._source.count("\n", 0, error.position)
             raise Fault(line, "This line holds a control character. Remove it.") from None
+        except (ValueError, OverflowError):  # PyYAML's, for an escape past the last character
+            raise Fault(self._first_line, _ESCAPE) from None
         if root is None:
             return {}
         if not isinstance(root, yaml.MappingNode):
@@ -104,6 +108,8 @@ class _Reader:
                 raise Fault(
                     line, "YAML's anchors, aliases and tags (& * !) are not read. Write the value out."
                 )
+            if re.search("[\0\ud800-\udfff]", getattr(event, "value", "")):
+                raise Fault(line, _ESCAPE)
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > _DEEPEST:
                 raise Fault(line, "This is nested too deeply. No key takes more than one list or mapping.")
