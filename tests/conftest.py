@@ -1,5 +1,6 @@
 from contextlib import suppress
 
+import alembic  # noqa: F401 (once it is loaded, each test's store is built without a child process)
 import pytest
 from loguru import logger
 

@@ -9,7 +9,7 @@ from loguru import logger
 from benchmarks import measures
 from slopd.demo.practice import bypass_proxies
 
-ROW = "{:<68} {:>8} {:>8}  {}"
+ROW = "{:<68} {:>9} {:>12}  {}"
 
 
 def main() -> int:
@@ -24,11 +24,12 @@ def main() -> int:
     logger.remove()
     logger.add(sys.stderr, level="ERROR", diagnose=False)
 
-    print(ROW.format("Measure", "Figure", "At most", "Result"))
+    print(ROW.format("Measure", "Figure", "Target", "Result"))
     missed = False
     for name in options.names or known:
         for figure in import_module(f"{measures.__name__}.{name}").measure():
-            value, target = (f"{n:.3g} {figure.unit}".strip() for n in (figure.value, figure.target))
+            value, target = (f"{n:.4g} {figure.unit}".strip() for n in (figure.value, figure.target))
+            target = f"{'>=' if figure.at_least else '<='} {target}"
             print(ROW.format(figure.name, value, target, "met" if figure.met else "MISSED"), flush=True)
             for part in figure.parts if options.verbose or not figure.met else ():
                 print(f"    {part}")

@@ -57,12 +57,16 @@ class Rig:
     def label_issues(self, count: int) -> list[int]:
         return [self.repo.open_issue(f"Add file {n + 1}", "Please.", labels=["slop"]) for n in range(count)]
 
+    def pass_time(self, seconds: float) -> None:
+        clock = self.daemon.context.clock
+        assert isinstance(clock, HandClock)
+        clock.passed += seconds
+
     def cycle(self, times: int = 1) -> None:
         """Scheduled cycles on the hand clock, each with every wake-up that the loop would add."""
-        daemon, clock = self.daemon, self.daemon.context.clock
-        assert isinstance(clock, HandClock)
+        daemon = self.daemon
         for _ in range(times):
-            clock.passed += CYCLE
+            self.pass_time(CYCLE)
             daemon.begin_cycle()
             daemon.tend_machine(True)
             (site,) = daemon.sites.values()
@@ -76,7 +80,7 @@ class Rig:
                     live.ended.wait()
                 daemon.pool.harvest()
 
-    def reach(self, status: Status, issues: list[int], cycles: int = 100) -> None:
+    def reach(self, status: Status, issues: list[int], cycles: int = 100, run_ci: bool = True) -> None:
         """Cycles until all have the status. Every CI run is seen pending by one cycle, and then passes."""
         for _ in range(cycles):
             self.cycle()
@@ -84,7 +88,8 @@ class Rig:
             if [worker.status for worker in workers] == [status] * len(issues):
                 return
             self.cycle()
-            self.repo.run_ci()
+            if run_ci:
+                self.repo.run_ci()
         raise RuntimeError(f"Not {status}: {[(w.status, w.trouble or w.why) for w in workers]}")
 
     def charged_since(self, mark: int) -> tuple[int, list[str]]:

@@ -8,7 +8,7 @@ from loguru import logger
 from slopd.daemon.hear import hear_comments
 from slopd.daemon.observe import observe
 from slopd.daemon.perform import perform, store_step
-from slopd.daemon.site import Site
+from slopd.daemon.site import EXTRA, Site
 from slopd.daemon.trouble import LOCAL_TROUBLE, why_of
 from slopd.github.errors import GitHubError
 from slopd.model.process import Ending
@@ -16,9 +16,13 @@ from slopd.model.run import Result, RunState
 from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
 from slopd.rules.actions import fail, move
+from slopd.rules.explain import standstill
 from slopd.rules.lifecycle import decide
+from slopd.rules.queue import has_turn
+from slopd.rules.situation import Situation
 from slopd.store.errors import Stale, StoreError
 
+_POLL_COST = 6  # the pull request, its checks and statuses, and three kinds of comment
 _MOST_STEPS = 30  # a straight way takes far fewer; facts that keep changing must not hold the cycle
 
 
@@ -27,8 +31,11 @@ def advance_workers(site: Site) -> None:
     now = site.clock.now()
     # In queue order, so that the next one's turn comes in the cycle that ends the last one's.
     for worker in sorted(workers, key=lambda worker: (worker.queued_at or now, worker.id)):
+        if site.rota.is_resting(worker.id, _circumstances(site, worker)):
+            continue
         trouble = None
         try:
+            site.rota.rouse(worker.id)
             _advance(site, worker)
         except Stale:
             site.woken.set()
@@ -40,6 +47,8 @@ def advance_workers(site: Site) -> None:
         except Exception as error:
             logger.exception("{}#{}: unexpected error", site.key, worker.issue)
             trouble = why_of(site, error)
+        if trouble:
+            site.rota.rouse(EXTRA)  # the repository may have been renamed
         if trouble != worker.trouble:
             _note(site, worker, trouble)
 
@@ -54,6 +63,7 @@ def _advance(site: Site, worker: Worker | None) -> None:
         return
     if worker and worker.pull is None and not site.may_spawn:
         worker = _catch_up(site, worker)
+    asked, is_first = site.github.client.requests, True
     for _ in range(_MOST_STEPS):
         if worker is None or worker.status.ended:
             return
@@ -62,6 +72,26 @@ def _advance(site: Site, worker: Worker | None) -> None:
             hear_comments(site)
         situation = observe(site, worker)
         worker = perform(site, situation, decide(situation))
+        if worker is None and _may_rest(situation):
+            cost = max(site.github.client.requests - asked, 1) if is_first else _POLL_COST
+            site.rota.rest(situation.worker.id, cost, _circumstances(site, situation.worker, situation))
+        is_first = False
+
+
+def _may_rest(s: Situation) -> bool:
+    """Only a pull request costs requests to watch. The head of the merge queue holds up the others."""
+    is_next = s.worker.queued_at is not None and s.has_turn and standstill(s.state) is None
+    return s.pull is not None and not is_next
+
+
+def _circumstances(site: Site, worker: Worker, seen: Situation | None = None) -> object:
+    """All that can move a waiting worker, apart from its pull request and the time."""
+    state, run = (seen.state, seen.run) if seen else (site.state, site.store.runs.get(worker.run))
+    listed = next((i for i in site.github.labelled(site.repo.label) if i.number == worker.issue), None)
+    others = site.store.workers.unsettled(site.key) if worker.queued_at else ()
+    turn = has_turn(worker, others, site.settings, site.clock.now())
+    repo = (state.base, state.health.status, state.paused, state.guard.required, site.settings)
+    return worker.version, run and run.result is not None, listed and listed.labels, turn, repo
 
 
 def _catch_up(site: Site, worker: Worker) -> Worker:

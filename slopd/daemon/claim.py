@@ -15,6 +15,7 @@ from slopd.rules import claims, split
 from slopd.rules.actions import merged
 from slopd.rules.explain import standstill, try_again
 from slopd.rules.firings import origin_in
+from slopd.rules.rota import LOW_QUOTA, is_in_reserve
 from slopd.rules.trust import distrust, edits_since, last_labelling
 
 _TRIED = Why("slopd has already tried it.")
@@ -35,7 +36,8 @@ def claim_issues(site: Site, base: Base) -> None:
         ):
             continue
         limit, labels = site.settings.limits.open_pulls, claims.labels_of(issue, site.repo)
-        holds = {label: claims.held_back(state, label, unfinished, limit) for label in labels}
+        low = LOW_QUOTA if is_in_reserve(*site.github.client.quota) else None
+        holds = {label: claims.held_back(state, label, unfinished, limit, low) for label in labels}
         if sibling := _awaited_sibling(site, issue):
             why: Why | None = Why(f"It builds on #{sibling}.", "slopd takes it once that one is merged.")
         elif free := [label for label in labels if holds[label] is None]:
@@ -58,10 +60,9 @@ def claim_issues(site: Site, base: Base) -> None:
 def labelled(site: Site, base: Base) -> list[Issue]:
     """Fixes for the base are rare while it is green, so then they are asked for only now and then."""
     issues = site.github.labelled(site.repo.label)
-    if base.light is Light.RED or site.state.health.status is Light.RED or "fixes" not in site.nothing:
-        if not (fixes := site.github.labelled(claims.FIX_BASE)):
-            site.nothing["fixes"] = True
-        issues += fixes
+    if base.light is Light.RED or site.state.health.status is Light.RED or site.may_have_fixes:
+        fixes = site.github.labelled(claims.FIX_BASE)
+        issues, site.may_have_fixes = issues + fixes, bool(fixes)
     return list({issue.number: issue for issue in issues}.values())
 
 

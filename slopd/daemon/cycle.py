@@ -28,7 +28,7 @@ from slopd.daemon.stuck import check_degraded, report_idle, report_stuck
 from slopd.daemon.tell import send_posts
 from slopd.daemon.triggers import fire_routines
 from slopd.daemon.trouble import why_of
-from slopd.daemon.upkeep import daily_backup
+from slopd.daemon.upkeep import daily_backup, tidy_clone
 from slopd.github.errors import GitHubError, Unauthorized
 from slopd.store.errors import Stale, StoreError
 from slopd.workspace.errors import GitError
@@ -54,6 +54,7 @@ def repo_cycle(site: Site, scheduled: bool) -> None:
         post_answers(site)
         send_posts(site)
         settle_workers(site)
+        tidy_clone(site)
     except Exception as error:
         site.may_spawn = False
         _note_trouble(site, error)

@@ -17,6 +17,7 @@ from slopd.daemon.lock import only_instance
 from slopd.daemon.pool import Pool
 from slopd.daemon.recover import recover
 from slopd.daemon.resources import Resources
+from slopd.daemon.rota import deal_turns
 from slopd.daemon.sensors import Sensors
 from slopd.daemon.site import Site
 from slopd.daemon.upkeep import sweep_logs
@@ -74,6 +75,7 @@ class Daemon:
             self._problem = problem
             store.memos.pulse.put(Pulse(context.clock.now(), tuple(s.key for s in sites.values()), problem))
         self.sites = sites
+        deal_turns((site.rota for site in sites.values()), loaded.settings)
 
     def tend_machine(self, scheduled: bool) -> None:
         machine_cycle(

@@ -31,6 +31,8 @@ def hear_comments(site: Site) -> None:
         is_new = before is not None and comment.at >= sweep.since and comment.id not in done
         worker = store.workers.of_thread(site.key, comment.thread) if comment not in site.swept else None
         if (is_new or (worker and not worker.settled)) and _is_a_writers(site, comment):
+            if worker:
+                site.rota.rouse(worker.id)
             commands += _commands(site, comment, worker) if is_new else []
             if worker and not worker.settled and worker.issue == comment.thread:
                 remarks += [(worker.issue, remark) for remark in _remark(site, comment)]

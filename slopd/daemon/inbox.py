@@ -17,6 +17,7 @@ from slopd.model.worker import Status, Worker
 from slopd.rules import wording
 from slopd.rules.actions import move
 from slopd.rules.commands import obey
+from slopd.rules.memory import trimmed
 from slopd.rules.slash import HELP
 from slopd.rules.text import defuse
 from slopd.store.store import Store
@@ -49,7 +50,7 @@ def obey_commands(context: Context, sites: Mapping[str, Site]) -> None:
                 store.events.add("command.dead", message, command.repo, command.issue, warning=True)
         for key, site in sites.items():
             if command.repo in (None, key):
-                site.woken.set()
+                (site.rouse if command.verb is Verb.WAKE else site.woken.set)()
 
 
 def cancel_children(store: Store, parent: Worker) -> None:
@@ -82,7 +83,7 @@ def _carry_out(context: Context, command: Command) -> Answer:
             if view is None:
                 return True, "slopd has not taken up this issue. It does once a writer has labelled it."
             return True, f"**{view['status']}.** {view['reason']} {view['next_step']}"
-        case Verb.ASK | Verb.REMEMBER if not command.text:
+        case Verb.ASK | Verb.REMEMBER if not trimmed(command.text):
             return False, f"Nothing follows `{command.verb}`. Write it on the same line."
         case Verb.ASK:
             if not ask(context, command):

@@ -5,6 +5,7 @@ from datetime import timedelta
 from slopd.daemon.context import Context
 from slopd.model.worker import Worker
 from slopd.rules.lessons import learnt
+from slopd.rules.memory import trimmed
 from slopd.store.store import Store
 
 
@@ -16,7 +17,7 @@ def learn_from(store: Store, worker: Worker) -> None:
                 store.lessons.forget_from(undone.id)
         return
     about = " ".join(("" if worker.origin.untrusted else worker.title, *worker.paths[:20]))
-    for lesson in learnt(worker, store.runs.of_worker(worker.id)):
+    for lesson in (each for each in learnt(worker, store.runs.of_worker(worker.id)) if trimmed(each.text)):
         store.lessons.add(
             worker.repo,
             lesson.text,

@@ -6,6 +6,7 @@ from functools import lru_cache
 from slopd.daemon.context import Context
 from slopd.daemon.places import clone_path
 from slopd.daemon.recall import Recall
+from slopd.daemon.rota import Rota
 from slopd.github.ci import Ci
 from slopd.github.client import Client
 from slopd.github.errors import GitHubError, NoRepository
@@ -18,6 +19,7 @@ from slopd.rules.text import own_marker
 from slopd.settings.schema import RepoSettings
 from slopd.workspace.clone import Clone, Remote
 
+EXTRA = "extra"
 RECHECK = 600.0  # seconds between requests that GitHub is likely to refuse: a refusal is charged
 
 
@@ -31,6 +33,8 @@ class Site:
         self.settings, self.repo = context.settings, repo
         self.woken = threading.Event()
         self.may_spawn = False  # its last cycle saw the guard hold and its workers' issues still wanted
+        self.rota = Rota(self.clock)
+        self.may_have_fixes = True  # issues labelled as fixes for the base
         self.swept: list[Comment] = []  # the comments that the last sweep dealt with
         self.cycled_at = self.clock.monotonic()
         self._client: Client | None = None
@@ -38,10 +42,10 @@ class Site:
 
         self.refusals = Recall[object, Protection | None](self.clock, RECHECK)
         self.strangers = Recall[str, bool](self.clock, RECHECK)
-        self.history = Recall[tuple[str, str], CommitChecks](self.clock, RECHECK)
+        self.history = Recall[tuple[str, str], CommitChecks](self.clock, 24 * 3600)
         self.sightings = Recall[Issue, tuple[float, Why]](self.clock, 24 * 3600)  # since when, why not
         self.passed_over = Recall[object, Why](self.clock, RECHECK)
-        self.nothing = Recall[str, bool](self.clock, RECHECK)  # lists that were empty
+        self._asked = Recall[str, bool](self.clock, RECHECK)
         self.texts = Recall[int, IssueText](self.clock, 24 * 3600)
 
     @property
@@ -62,12 +66,19 @@ class Site:
             client = self._sign_in(token)
         client.refresh()
         state = self.state
-        info = find_repo(client, state.name, state.info.id if state.info else None)
+        info = state.info
+        if self._has_turn_for_info() or info is None or state.trouble or not hasattr(self, "github"):
+            info = find_repo(client, state.name, info.id if info else None)
         if info != state.info:
             self._identify(info)
         if not hasattr(self, "github") or (client, info) != (self.github.client, self.github.info):
             self.github = Repository(client, info)
             self.ci = Ci(self.github)
+
+    def rouse(self) -> None:
+        """Somebody says that there is news, so nothing waits for its turn."""
+        self.rota.rouse_all()
+        self.woken.set()
 
     def close(self) -> None:
         if self._client:
@@ -93,6 +104,16 @@ class Site:
     def marker(self, comment: Comment | Issue) -> str | None:
         """Its marker, if slopd wrote it."""
         return own_marker(comment.body, comment.author, self.login)
+
+    def _has_turn_for_info(self) -> bool:
+        """An idle cycle has room for one more request: mostly the name, now and then fixes for the base."""
+        if self.rota.is_resting(EXTRA):
+            return False
+        self.rota.rest(EXTRA, cost=1)
+        if "fixes" in self._asked:
+            return True
+        self._asked["fixes"] = self.may_have_fixes = True
+        return False
 
     def _sign_in(self, token: str) -> Client:
         self.close()

@@ -9,6 +9,7 @@ from slopd.model.firing import Firing, Phase, Schedule
 from slopd.model.routine import Manifest, Routine
 from slopd.model.worker import Origin
 from slopd.rules import firings
+from slopd.rules.rota import is_in_reserve
 from slopd.rules.schedule import latest_due
 from slopd.store.store import Store
 
@@ -19,7 +20,7 @@ def fire_routines(site: Site) -> None:
     store, manifest = site.store, site.context.manifest(site.state)
     with store.transaction():  # a firing and the note that it was made commit together
         _report_problems(site, manifest)
-        if not site.state.paused:
+        if not site.state.paused and not is_in_reserve(*site.github.client.quota):
             _on_schedule(site, manifest)
             _on_events(site, manifest)
 

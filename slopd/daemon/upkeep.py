@@ -4,9 +4,11 @@ from contextlib import suppress
 
 from slopd.daemon.context import Context
 from slopd.daemon.places import run_log
+from slopd.daemon.site import Site
 from slopd.rules.dispatch import day_of
 from slopd.store.backups import has_snapshot_of, take_snapshot
 from slopd.store.errors import StoreError
+from slopd.store.pruning import prune
 
 
 def daily_backup(context: Context) -> None:
@@ -22,7 +24,20 @@ def daily_backup(context: Context) -> None:
                 "backup.failed", str(error), warning=True, next_step="slopd tries again each cycle."
             )
         return
-    store.events.add("backup.done", f"Backed up to {snapshot.name}.")
+    pruned = prune(
+        store.database, now - context.settings.retention
+    )  # after: a wrong clock then loses nothing
+    store.events.add("backup.done", f"Backed up to {snapshot.name}.", pruned_events=pruned)
+
+
+def tidy_clone(site: Site) -> None:
+    """Once a day, when nothing is at work: each fetch and run leaves loose objects."""
+    times, now = site.store.memos.times, site.clock.now()
+    last = times.get(f"clone.{site.key}")
+    if last is None or (day_of(last) != day_of(now) and not site.store.workers.unsettled(site.key)):
+        times.put(now, f"clone.{site.key}")
+        if last:
+            site.clone.tidy()
 
 
 def sweep_logs(context: Context) -> None:

@@ -56,6 +56,8 @@ class Client:
         )
         self._cache: OrderedDict[str, _Cached] = OrderedDict()
         self._fresh: set[str] = set()
+        self.requests = 0
+        self.quota: tuple[int | None, int | None] = (None, None)  # what is left of the hour's, and the whole
 
     def refresh(self) -> None:
         self._fresh.clear()
@@ -145,6 +147,9 @@ class Client:
             data, readable = json.loads(text) if text.strip() else None, True
         except ValueError:
             data, readable = None, False
+        self.requests += 1
+        if received.get("x-ratelimit-resource", "core") == "core" and "x-ratelimit-limit" in received:
+            self.quota = self._github.requester.rate_limiting
         self._limits.note(status, received, _words(data))
         if status == 401:
             raise Unauthorized("GitHub does not accept the token.")

@@ -50,7 +50,7 @@ def priority_labels(issue: Issue, repo: RepoSettings) -> list[str]:
     return sorted(label for label in issue.labels if _plain(label) in known)
 
 
-def held_back(state: RepoState, label: str, unfinished: int, limit: int) -> Why | None:
+def held_back(state: RepoState, label: str, unfinished: int, limit: int, quota: Why | None) -> Why | None:
     """Why the repository takes on no more issues with this label now."""
     if label == FIX_BASE and not state.paused:
         return None  # a red base fills every place, so its fix cannot wait for one
@@ -58,7 +58,7 @@ def held_back(state: RepoState, label: str, unfinished: int, limit: int) -> Why 
         return why
     if unfinished >= limit:
         return Why(f"Queued: slopd works on at most {limit} issues here at once (`limits.open_pulls`).")
-    return None
+    return quota
 
 
 def branch_name(issue: int, attempt: int) -> str:

@@ -1,10 +1,13 @@
 """The database's format, and the migrations that bring it up to date."""
 
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 from slopd.store.database import Database
+from slopd.store.errors import StoreError
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 
@@ -27,13 +30,28 @@ def revision_of(path: Path) -> str | None:
         return row[0] if row else None
 
 
-def migrate(database: Database, target: str = "head") -> None:
+def migrate(path: Path) -> None:
+    """In a process of its own, unless Alembic is loaded anyway: the daemon would keep its 10 MiB for good."""
+    if "alembic" in sys.modules:
+        _upgrade(path)
+        return
+    child = subprocess.run([sys.executable, "-P", "-m", __name__, path], capture_output=True, text=True)
+    if child.returncode:
+        cause = child.stderr.strip().rpartition("\n")[2].removeprefix("slopd.store.errors.StoreError: ")
+        raise StoreError(f"Cannot bring {path} up to date; it is unchanged. {cause}")
+
+
+def _upgrade(path: Path) -> None:
     """All of it or none: SQLite can roll a change of schema back."""
     from alembic import command
     from alembic.config import Config
 
     config = Config()
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    with database.write() as session:
+    with closing(Database(path)) as database, database.write() as session:
         config.attributes["connection"] = session.connection()
-        command.upgrade(config, target)
+        command.upgrade(config, "head")
+
+
+if __name__ == "__main__":
+    _upgrade(Path(sys.argv[1]))

@@ -1,7 +1,7 @@
 """Opens the store."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -49,7 +49,7 @@ class Store:
         store = cls(path, clock)
         if revision_of(path) != revisions()[-1]:
             backups.take_snapshot(path, _backups(path), clock.now())
-            migrate(store.database)
+            migrate(path)
         return store
 
     @classmethod
@@ -102,6 +102,5 @@ def _create(path: Path) -> None:
     new = path.with_name(f"{path.name}.new")
     for leftover in (path, new):
         backups.remove_database(leftover)
-    with closing(Database(new)) as database:
-        migrate(database)
+    migrate(new)
     new.rename(path)

@@ -68,5 +68,5 @@ def _wake(desk: Desk, delivery: str, body: bytes) -> bool:
         keys = None
     for site in desk.daemon.sites.values():
         if keys is None or site.key in keys:
-            site.woken.set()
+            site.rouse()
     return True

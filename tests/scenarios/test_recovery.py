@@ -177,7 +177,7 @@ def test_old_logs_are_swept_but_not_those_of_work_in_flight(world):
     world.clock.advance(timedelta(days=31).total_seconds())
     world.step()
 
-    assert [path.name for path in stray.parent.iterdir()] == ["2.log"]
+    assert sorted(path.name for path in stray.parent.iterdir()) == ["2.log", "2.prompt"]
 
 
 def test_the_commands_back_up_a_live_database_and_restore_only_a_stopped_one(world):

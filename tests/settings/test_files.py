@@ -76,6 +76,9 @@ def test_the_example_has_every_key_and_loads_uncommented(home, loaded):
     text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", EXAMPLE)
     written = tomllib.loads(text)
     written["repos"] = written["repos"][0]
+    written["webhooks"] = written["webhooks"][0]
+    hook, polled = written["repos"]["sensors"]
+    written["repos"]["sensors"] = hook | polled
     for path in all_keys():
         if "agent" not in path[1:-1] and "roles" not in path[:-1]:  # overrides repeat the keys of [agent]
             table = written
