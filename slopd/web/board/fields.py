@@ -34,8 +34,10 @@ _FIELDS = {
     "limits.min_free_memory": Field("Least free memory", "With less, no run starts."),
     "limits.min_free_disk": Field("Least free disk", "With less, no run starts."),
     "limits.memory_guard": Field("Memory guard", "Stop a runaway when memory is nearly gone."),
-    "limits.prompt": Field("Prompt size", "Older history is summarized to fit."),
-    "limits.question_expiry": Field("Question expiry", "Unanswered for this long, its worker fails."),
+    "limits.prompt": Field("Prompt size", "Older comments and attempts are summarized to fit."),
+    "limits.question_expiry": Field(
+        "Question expiry", "Unanswered for this long, such as 48h, its worker fails."
+    ),
     "ci.red_after": Field("Red after", "Red cycles in a row."),
     "ci.green_after": Field("Green after", "Green cycles in a row."),
     "stuck.renotify": Field("Report again after"),

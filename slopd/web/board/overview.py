@@ -9,8 +9,10 @@ from slopd.daemon import views
 from slopd.daemon.views import View
 from slopd.model.repo import Light, RepoState
 from slopd.model.why import Why
+from slopd.model.worker import Status
 from slopd.rules import explain
 from slopd.rules.dispatch import day_spent
+from slopd.web.board import routines
 from slopd.web.desk import Desk
 
 STAGES = {
@@ -43,6 +45,14 @@ def stage_of(status: str) -> str:
     return next((stage for stage, statuses in STAGES.items() if status in statuses), "Build")
 
 
+def question_of(desk: Desk, item: View) -> str:
+    """What its agent asks, until it is answered. The view's `detail` gives way to other troubles."""
+    if item["status"] != Status.WAITING_ANSWER:
+        return ""
+    worker = desk.store.workers.last(desk.repo(item["repo"]).key, item["issue"])
+    return worker.why.detail if worker and worker.asked and worker.answer is None else ""
+
+
 def arrange(desk: Desk) -> View:
     status, now = desk.status(), desk.context.clock.now()
     banners = _banners(desk, status)
@@ -59,15 +69,17 @@ def arrange(desk: Desk) -> View:
     ended: list[View] = []
     columns: dict[str, list[View]] = {stage: [] for stage in STAGES}
     for item in (*workers, *queue):
-        if item["needs_you"] and item["reason"] not in told:
-            urgent.append(item)
+        question = question_of(desk, item)
+        if question or (item["needs_you"] and item["reason"] not in told):
+            urgent.append(item | {"question": question})
         else:
             (ended if item["ended"] else columns[stage_of(item["status"])]).append(item)
     return {
         "status": status,
         "banners": banners,
         "told": told,
-        "urgent": urgent,
+        "urgent": sorted(urgent, key=lambda item: not item["question"]),  # so that none is folded away
+        "halted": list(routines.halted(desk)),
         "columns": columns,
         "ended": sorted(ended, key=lambda worker: (worker["since"], worker["id"]), reverse=True),
         "at_work": sum(not worker["ended"] for worker in workers),

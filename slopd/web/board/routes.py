@@ -12,14 +12,20 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from slopd.daemon import history, tuning
-from slopd.web.board import fields, overview, plots, wording, worker
+from slopd.web.board import fields, memory, overview, plots, routines, wording, worker
 from slopd.web.desk import AtDesk, Desk, Number, Repo
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
 router = APIRouter(include_in_schema=False)
-NAVIGATION = {"/": "Overview", "/summary": "Summary", "/settings": "Settings"}
+NAVIGATION = {
+    "/": "Overview",
+    "/routines": "Routines",
+    "/memory": "Memory",
+    "/summary": "Summary",
+    "/settings": "Settings",
+}
 _FOR_PROGRAMS = ("/api/", "/hooks/", "/static/", "/metrics", "/healthz")
 
 
@@ -64,6 +70,23 @@ def overview_page(request: Request, desk: AtDesk) -> Response:
 def worker_page(request: Request, desk: AtDesk, repo: Repo, number: Number, shown: str = "") -> Response:
     """`shown` is the change whose diff the browser already has."""
     return page(request, "worker.html", **worker.arrange(desk, repo, number, shown))
+
+
+@router.get("/routines")
+def routines_page(request: Request, desk: AtDesk) -> Response:
+    return page(request, "routines.html", **routines.arrange(desk))
+
+
+@router.get("/memory")
+def memory_page(
+    request: Request,
+    desk: AtDesk,
+    repo: str = "",
+    q: str = "",
+    number: Annotated[int, Query(alias="page", ge=1, le=100_000)] = 1,
+    lesson: int | None = None,
+) -> Response:
+    return page(request, "memory.html", **memory.arrange(desk, repo, q.strip(), number, lesson))
 
 
 @router.get("/summary")

@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 
 from slopd.daemon.views import View
 from slopd.rules.resources import size
-from slopd.rules.text import span
+from slopd.rules.text import plural, span
 
 _CODE = re.compile(r"`([^`\n]+)`")
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -27,10 +27,17 @@ _LABELS = {
     "in_address": "Addressing feedback",
     "waiting_merge": "Waiting to merge",
     "waiting_answer": "Waiting for an answer",
-    "waiting_children": "Waiting for sub-issues",
+    "waiting_children": "Waiting for its parts",
     "fix_ci": "Fix CI",
 }
-_TONES = {"merged": "good", "done": "good", "failed": "bad", "cancelled": "quiet", "queued": "quiet"}
+_TONES = {
+    "merged": "good",
+    "done": "good",
+    "failed": "bad",
+    "blocked": "warn",
+    "cancelled": "quiet",
+    "queued": "quiet",
+}
 
 
 def prose(text: str) -> Markup:
@@ -63,13 +70,21 @@ def between(start: str, end: str | datetime) -> str:
     )
 
 
+def due(moment: str, now: datetime) -> str:
+    left = datetime.fromisoformat(moment) - now
+    return f"in {span(left)}" if left > timedelta() else "Due"
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
     "prose": prose,
     "visible": visible,
     "label": label,
     "link": link,
     "until": between,
+    "due": due,
     "size": size,
+    "counted": plural,
+    "anchor": lambda routine: f"routine-{routine['repo']}/{routine['name']}",
     "tone": lambda status: _TONES.get(status, "busy"),
     "uncoloured": lambda text: _COLOUR.sub("", text),
     "usd": lambda dollars: f"${dollars:,.2f}",

@@ -5,7 +5,7 @@ from slopd.daemon.places import run_log, run_prompt
 from slopd.daemon.views import View
 from slopd.model.repo import RepoState
 from slopd.web.board import diffs, plots
-from slopd.web.board.overview import STAGES, stage_of
+from slopd.web.board.overview import STAGES, question_of, stage_of
 from slopd.web.desk import Desk
 from slopd.workspace.errors import GitError
 
@@ -18,6 +18,8 @@ def arrange(desk: Desk, state: RepoState, number: int, shown: str) -> View:
     return {
         "item": item,
         "repo": views.repo(state),
+        "question": question_of(desk, item),
+        "parts": _parts(desk, state, item),
         "stages": list(STAGES),
         "stage": stage_of(item["status"]),
         "artifacts": _artifacts(desk, item),
@@ -38,6 +40,11 @@ def _change(desk: Desk, state: RepoState, item: View, shown: str) -> View:
     except GitError as error:
         return view | {"diff_problem": context.redact(f"The diff cannot be read: {error}.")}
     return view | {"shown": item["change"], "files": diffs.parse(context.redact(patch))}
+
+
+def _parts(desk: Desk, state: RepoState, item: View) -> dict[int, View | None]:
+    """None for one that slopd has not taken up yet."""
+    return {number: views.issue(desk.store, state, number) for number in item.get("children", ())}
 
 
 def _output(desk: Desk, run_id: int) -> str:

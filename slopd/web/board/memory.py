@@ -1,0 +1,33 @@
+"""Gathers what the Memory page shows: a page of lessons, or one lesson and those that informed it."""
+
+from slopd.daemon import views
+from slopd.daemon.views import View
+from slopd.web.desk import Desk
+
+PAGE = 50
+
+
+def arrange(desk: Desk, name: str, query: str, page: int, lesson: int | None) -> View:
+    states = views.watched(desk.store)
+    state = desk.repo(name) if name else next(iter(states), None)
+    if state is None:
+        return {"repo": None}
+    memory, end = desk.store.lessons, page * PAGE
+    view: View = {
+        "repo": state.name,
+        "repos": [each.name for each in states],
+        "total": memory.count(state.key),
+        "query": query,
+        "page": page,
+        "chosen": lesson,
+    }
+    if lesson:
+        known = {each.id: each for each in memory.all(state.key)}
+        ids = known[lesson].informed_by if lesson in known else ()
+        return view | {
+            "lessons": [known[lesson].view()] if lesson in known else [],
+            "informers": {n: known[n].view() if n in known else None for n in ids},
+        }
+    # One more than is shown tells whether another page follows.
+    found = memory.search(state.key, query, end + 1) if query else memory.all(state.key, end + 1)
+    return view | {"lessons": [each.view() for each in found[end - PAGE : end]], "has_more": len(found) > end}
