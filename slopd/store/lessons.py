@@ -120,11 +120,17 @@ class Lessons:
             best = heapq.nlargest(limit, scores, key=lambda n: (memory.standing(scores[n], weights[n]), n))
             return [_lesson(row) for row in _rows(session, best)]
 
-    def all(self, repo: str, limit: int | None = None) -> list[Lesson]:
+    def all(self, repo: str, limit: int | None = None, offset: int = 0) -> list[Lesson]:
         """Newest first."""
         query = select(LessonRow).where(LessonRow.repo == repo).order_by(col(LessonRow.id).desc())
         with self._db.read() as session:
-            return [_lesson(row) for row in session.exec(query.limit(limit))]
+            return [_lesson(row) for row in session.exec(query.limit(limit).offset(offset))]
+
+    def some(self, repo: str, ids: Sequence[int]) -> dict[int, Lesson]:
+        """Those of them that have not been forgotten."""
+        with self._db.read() as session:
+            lessons = (_lesson(row) for row in _rows(session, ids) if row.repo == repo)
+            return {lesson.id: lesson for lesson in lessons}
 
     def count(self, repo: str) -> int:
         with self._db.read() as session:

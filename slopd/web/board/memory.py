@@ -22,12 +22,16 @@ def arrange(desk: Desk, name: str, query: str, page: int, lesson: int | None) ->
         "chosen": lesson,
     }
     if lesson:
-        known = {each.id: each for each in memory.all(state.key)}
-        ids = known[lesson].informed_by if lesson in known else ()
+        known = memory.some(state.key, [lesson])
+        ids = known[lesson].informed_by if known else ()
+        known |= memory.some(state.key, ids)
         return view | {
             "lessons": [known[lesson].view()] if lesson in known else [],
             "informers": {n: known[n].view() if n in known else None for n in ids},
         }
     # One more than is shown tells whether another page follows.
-    found = memory.search(state.key, query, end + 1) if query else memory.all(state.key, end + 1)
-    return view | {"lessons": [each.view() for each in found[end - PAGE : end]], "has_more": len(found) > end}
+    start = end - PAGE
+    found = (
+        memory.search(state.key, query, end + 1)[start:] if query else memory.all(state.key, PAGE + 1, start)
+    )
+    return view | {"lessons": [each.view() for each in found[:PAGE]], "has_more": len(found) > PAGE}
