@@ -8,7 +8,7 @@ from slopd.model.agent import Role
 from slopd.model.brief import Brief
 
 _FINDINGS = (
-    "at most {} findings worth a maintainer's time, the most important first, and often none. Each has a "
+    "findings (at most {}) worth a maintainer's time, the most important first, and often none. Each has a "
     "`title` that would be the same if you found it again next week (so no date or count), and a `body` in "
     "Markdown with the evidence, the fix that you suggest, and when it is done."
 )

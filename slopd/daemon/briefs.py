@@ -110,10 +110,14 @@ def _bulletin(site: Site, worker: Worker | None) -> str:
         w for w in workers.unsettled(site.key) if not w.status.ended and w.id != (worker and worker.id)
     ]
     merged = reversed(workers.merged(site.key, _RECENT_MERGES))
-    items = (
-        tuple(Item(w.issue, w.pull_title or w.title, w.paths) for w in group) for group in (at_work, merged)
-    )
+    items = (tuple(map(_item, group)) for group in (at_work, merged))
     return bulletin(state.health.status, state.base.failing if state.base else (), *items)
+
+
+def _item(worker: Worker) -> Item:
+    """The bulletin goes to every run, so a title that stems from a sensor would travel without its mark."""
+    title = "" if worker.origin.untrusted else worker.pull_title or worker.title
+    return Item(worker.issue, title, worker.paths)
 
 
 def _room(site: Site, share: float) -> int:

@@ -10,7 +10,7 @@ from slopd.github.errors import Refused
 from slopd.model.github import Issue, IssueEvent, IssueText, Pull
 from slopd.model.repo import Base, Light, Waiting
 from slopd.model.why import Why
-from slopd.model.worker import Status, Worker
+from slopd.model.worker import Origin, Status, Worker
 from slopd.rules import claims, split
 from slopd.rules.actions import merged
 from slopd.rules.explain import standstill, try_again
@@ -143,6 +143,9 @@ def _with_descent(site: Site, issue: Issue, worker: Worker, last: Worker | None)
     if parent := _parent(site, issue):
         renewed_at = worker.renewed_at if last else parent.renewed_at  # only a person renews the budget
         return replace(worker, parent=parent.id, origin=parent.origin, renewed_at=renewed_at)
+    if worker.parent_issue:  # the database has lost its parent, whose issue still bears the mark
+        whole = site.github.issue(worker.parent_issue)
+        return replace(worker, origin=origin_in(site.marker(whole)) if whole else Origin(untrusted=True))
     return worker
 
 

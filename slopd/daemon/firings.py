@@ -63,8 +63,7 @@ def _advance(site: Site, firing: Firing) -> Firing:
 
 def _begin(site: Site, firing: Firing, step: RoutineStep) -> Firing:
     progress = firing.steps.get(step.name, Progress())
-    budget = site.settings.limits.issue_usd if step.budget_usd is None else step.budget_usd
-    if progress.cost_usd >= budget:
+    if progress.cost_usd >= (budget := _budget(site, step)):
         site.woken.set()  # to file what it has found
         return _note(site, firing, step, phase=Phase.FILING, reason=f"Its budget of ${budget:.2f} is spent.")
     known = [
@@ -75,6 +74,10 @@ def _begin(site: Site, firing: Firing, step: RoutineStep) -> Firing:
     return _start(
         site, firing, step, firings.job_for(firing, step, known[:_KNOWN_SHOWN], budget, site.clock.now())
     )
+
+
+def _budget(site: Site, step: RoutineStep) -> float:
+    return site.settings.limits.issue_usd if step.budget_usd is None else step.budget_usd
 
 
 def _start(site: Site, firing: Firing, step: RoutineStep, job: Job) -> Firing:
@@ -91,11 +94,13 @@ def _start(site: Site, firing: Firing, step: RoutineStep, job: Job) -> Firing:
 def _take_in(site: Site, firing: Firing, step: RoutineStep, run: Run) -> Firing:
     progress = firing.steps[step.name]
     progress = replace(progress, run=None, cost_usd=progress.cost_usd + (run.report.cost_usd or 0))
-    job = next_try(run, site.settings)
-    firing = replace(
-        firing, steps={**firing.steps, step.name: progress if job else firings.take_in(step, progress, run)}
-    )
-    return _start(site, firing, step, job) if job else site.store.firings.save(firing)
+    job, left = next_try(run, site.settings), _budget(site, step) - progress.cost_usd
+    if job and job.chore and left > 0:
+        firing = replace(firing, steps={**firing.steps, step.name: progress})
+        return _start(site, firing, step, replace(job, chore=replace(job.chore, budget_usd=left)))
+    # Queued with its budget spent, it is ended by `_begin`.
+    progress = replace(progress, phase=Phase.QUEUED) if job else firings.take_in(step, progress, run)
+    return site.store.firings.save(replace(firing, steps={**firing.steps, step.name: progress}))
 
 
 def _file(site: Site, firing: Firing, step: RoutineStep) -> Firing:
@@ -116,7 +121,7 @@ def _file(site: Site, firing: Firing, step: RoutineStep) -> Firing:
                 once(site, f"hand-over:{numbers[-1]}", lambda: None, add)
             site.woken.set()
     with site.store.transaction():
-        phase = Phase.BLOCKED if progress.reason else Phase.DONE
+        phase = Phase.FAILED if progress.failed else Phase.BLOCKED if progress.reason else Phase.DONE
         if step.emits and phase is Phase.DONE:
             _tell(
                 site, firing, step.emits, f"From the routine {firing.routine.name}.", fields=progress.output

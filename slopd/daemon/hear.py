@@ -1,16 +1,21 @@
 """One conditional sweep of a repository's comments: commands, answers, and remarks for the next run."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 from slopd.daemon.inbox import obey_commands
 from slopd.daemon.site import Site
+from slopd.daemon.writes import journalled
+from slopd.github.errors import Refused
 from slopd.model.command import Command, Verb
 from slopd.model.github import Comment
 from slopd.model.thread import Remark, Sweep
 from slopd.model.worker import Status, Worker
+from slopd.rules.claims import issue_of, labels_of
 from slopd.rules.slash import read_comment
-from slopd.rules.wording import acknowledged_by
+from slopd.rules.wording import acknowledged_by, is_board_answer
 
 _SKEW = timedelta(minutes=10)  # how far our clock may be from GitHub's
 _CROWDED = 50
@@ -23,12 +28,11 @@ def hear_comments(site: Site) -> None:
     comments = site.github.comments_since(sweep.since)
     if before and comments == site.swept and len(comments) <= _CROWDED:
         return
-    # Those from before the first sweep are not for us. An acknowledgement outlives a restored database.
-    done = sweep.heard | {acknowledged_by(site.marker(comment)) for comment in comments}
     commands: list[Command] = []
     remarks: list[tuple[int, Remark]] = []
     for comment in comments:
-        is_new = before is not None and comment.at >= sweep.since and comment.id not in done
+        # Those from before the first sweep are not for us.
+        is_new = before is not None and comment.at >= sweep.since and comment.id not in sweep.heard
         worker = store.workers.of_thread(site.key, comment.thread) if comment not in site.swept else None
         if (is_new or (worker and not worker.settled)) and _is_a_writers(site, comment):
             if worker:
@@ -36,11 +40,14 @@ def hear_comments(site: Site) -> None:
             commands += _commands(site, comment, worker) if is_new else []
             if worker and not worker.settled and worker.issue == comment.thread:
                 remarks += [(worker.issue, remark) for remark in _remark(site, comment)]
+    commands = _owed(site, commands, {acknowledged_by(site.marker(comment)) for comment in comments})
     since = sweep.since
     if len(comments) > _CROWDED:  # seldom, since a new address has no ETag
         newest = max(comment.updated_at or comment.at for comment in comments) + timedelta(seconds=1)
         since = newest if newest <= now - _SKEW else now - _SKEW if now - since > 2 * _SKEW else since
     heard = frozenset(comment.id for comment in comments if comment.at >= since)
+    if since == sweep.since:  # a list that lags, or shifts between its pages, must not make one new again
+        heard |= sweep.heard
     with store.transaction():
         for command in commands:
             store.submit(command)
@@ -55,8 +62,42 @@ def hear_comments(site: Site) -> None:
 
 def discussion(site: Site, issue: int) -> list[Remark]:
     """All that writers have said on the issue so far."""
-    comments = (comment for comment in site.github.comments(issue) if _is_a_writers(site, comment))
-    return [remark for comment in comments for remark in _remark(site, comment)]
+    remarks = []
+    for comment in site.github.comments(issue):
+        if is_board_answer(site.marker(comment)):
+            remarks.append(Remark(comment.id, comment.at, "the maintainer", comment.body.partition("\n")[2]))
+        elif _is_a_writers(site, comment):
+            remarks += _remark(site, comment)
+    return remarks
+
+
+def _owed(site: Site, commands: list[Command], acknowledged: set[int | None]) -> list[Command]:
+    """One that is new and yet acknowledged was obeyed before a restore. Only what that undid is redone."""
+    last_word = {c.issue: c for c in commands if c.verb in (Verb.CANCEL, Verb.RETRY)}
+    owed = []
+    for command in commands:
+        if command.verb is Verb.CANCEL and last_word[command.issue] is command:
+            owed.append(replace(command, unlabelled=_unlabel(site, command.issue or 0)))
+        elif command.comment not in acknowledged or command.verb in (Verb.REMEMBER, Verb.ANSWER):
+            owed.append(command)
+    return owed
+
+
+def _unlabel(site: Site, number: int) -> bool:
+    """An issue without a worker has nothing to remember a cancel by, and would be claimed next."""
+    github = site.github
+    with suppress(Refused):
+        if site.store.workers.last(site.key, number) or (issue := github.issue(number)) is None:
+            return False
+        if issue.is_pull:  # one of slopd's, if a restored database has not heard of it
+            pull = github.pull(number)
+            own = issue_of(pull.branch) if pull.head_repo == github.info.id else None
+            return own is not None and own < number and _unlabel(site, own)
+        labels = labels_of(issue, site.repo)
+        for label in labels:
+            journalled(site, f"unlabel:{number}", partial(github.remove_label, number, label))
+        return bool(labels)
+    return False
 
 
 def _is_a_writers(site: Site, comment: Comment) -> bool:

@@ -83,6 +83,8 @@ def _carry_out(context: Context, command: Command) -> Answer:
             if view is None:
                 return True, "slopd has not taken up this issue. It does once a writer has labelled it."
             return True, f"**{view['status']}.** {view['reason']} {view['next_step']}"
+        case Verb.CANCEL if command.unlabelled:
+            return True, "It had no worker yet, so its label is taken off. To have it done, label it again."
         case Verb.ASK | Verb.REMEMBER if not trimmed(command.text):
             return False, f"Nothing follows `{command.verb}`. Write it on the same line."
         case Verb.ASK:

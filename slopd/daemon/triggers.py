@@ -75,11 +75,18 @@ def _on_schedule(site: Site, manifest: Manifest) -> None:
 
 def _on_events(site: Site, manifest: Manifest) -> None:
     store, seen, newest = site.store, start_listening(site), site.store.events.last_id()
-    listening = [routine for routine in manifest.routines if routine.enabled and routine.trigger.event]
-    for event in store.events.of_kinds({routine.trigger.event or "" for routine in listening}, seen):
-        for routine in listening:
-            if routine.trigger.event == event.kind and event.repo in (None, site.key):
-                _on_event(site, routine, event)
+    broken = {problem.routine for problem in manifest.problems}
+    if "" in broken and not manifest.routines:  # the folder itself
+        return
+    behind = store.memos.behind.get(site.key) or {}
+    for routine in manifest.routines:
+        if routine.enabled and routine.trigger.event:
+            for event in store.events.of_kinds([routine.trigger.event], behind.get(routine.name, seen)):
+                if event.repo in (None, site.key):
+                    _on_event(site, routine, event)
+    # A sensor's event has been acknowledged and will not come again, so it waits for the repair.
+    if (waiting := {name: behind.get(name, seen) for name in broken}) != behind:
+        store.memos.behind.put(waiting, site.key)
     if newest != seen:
         store.memos.cursors.put(newest, f"routines.{site.key}")
 

@@ -10,6 +10,7 @@ from slopd.settings.schema import Settings
 
 Value = bool | int | float | str
 _TABLES = ("limits", "ci", "stuck")
+_LONGEST = 50
 _SIZES = (
     ("GiB", 2**30),
     ("GB", 10**9),
@@ -31,9 +32,11 @@ def current(settings: Settings) -> dict[str, Value]:
 
 def change(context: Context, values: Mapping[str, Value]) -> None:
     known, environ = current(context.settings), context.source.current.environ
-    for key in values:
+    for key, value in values.items():
         if key not in known:
             raise SettingsError(f"{key} cannot be changed here; only keys of {', '.join(_TABLES)} can.")
+        if len(str(value)) > _LONGEST or not str(value).isprintable():
+            raise SettingsError(f"{key} must be a number, a size, a duration or a short word.")
     changed = {key: value for key, value in values.items() if str(value).lower() != str(known[key]).lower()}
     for key in changed:
         if environ.get(variable := f"SLOPD_{key.replace('.', '__').upper()}"):

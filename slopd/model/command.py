@@ -40,6 +40,7 @@ class Command:
     place: int = 0  # among that comment's commands
     thread: int | None = None  # where to acknowledge it
     about: tuple[str, str] = ("", "")  # ask: the title and body of the issue
+    unlabelled: bool = False  # cancel: the issue had no worker yet, so its label was taken off
     fate: Fate = Fate.PENDING
     answer: str = ""
     failures: int = 0

@@ -38,6 +38,7 @@ class Progress:
     sifted: bool = False  # `findings` holds only those that are to be filed
     issues: tuple[int, ...] = ()
     reason: str = ""
+    failed: bool = False  # it ends so, once the findings of its earlier rounds are filed
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Which labelled issues get a worker, and in what order."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -63,6 +64,11 @@ def held_back(state: RepoState, label: str, unfinished: int, limit: int, quota: 
 
 def branch_name(issue: int, attempt: int) -> str:
     return f"slopd/issue-{issue}" + (f"-{attempt}" if attempt > 1 else "")
+
+
+def issue_of(branch: str) -> int | None:
+    found = re.fullmatch(r"slopd/issue-(\d+)(?:-\d+)?", branch)
+    return int(found[1]) if found else None
 
 
 def own_pull(pulls: Sequence[Pull], branch: str, repo_id: int) -> Pull | None:

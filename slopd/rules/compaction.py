@@ -26,14 +26,14 @@ def attempts(runs: Sequence[Run], shown: str) -> list[Remark]:
 
 
 def digest_of(runs: Sequence[Run], room: int) -> Digest | None:
-    """From the last `summarize` run. If that failed, what it was given is simply trimmed."""
+    """From the last `summarize` run not cut short. If that failed, what it was given is trimmed."""
     for run in reversed(runs):
         covers = run.job.chore.covers if run.job.chore else None
         if (
             run.job.role is Role.SUMMARIZE
             and covers
             and run.result
-            and run.result.ending is not Ending.CANCELLED
+            and run.result.ending not in (Ending.CANCELLED, Ending.SHUT_DOWN, Ending.INTERRUPTED)
         ):
             if run.report.outcome is Outcome.DONE and run.report.summary:
                 return Digest(cut(run.report.summary, room // 3), covers)

@@ -113,7 +113,7 @@ def take_in(step: RoutineStep, progress: Progress, run: Run) -> Progress:
     """Back to QUEUED means another round, with a fresh agent."""
     report = run.report
     if failure := _failure(step, run):
-        return replace(progress, phase=Phase.FAILED, reason=failure)
+        return replace(progress, phase=Phase.FILING, reason=failure, failed=True)
     summaries, findings = (*progress.summaries, cut(report.summary, 4000)), progress.findings + report.issues
     progress = replace(progress, summaries=summaries, findings=findings)
     if report.outcome is Outcome.CONTINUE and len(summaries) < MOST_ROUNDS:

@@ -123,6 +123,10 @@ def board_answer_post(worker: Worker, text: str) -> Post:
     )
 
 
+def is_board_answer(marker: str | None) -> bool:
+    return (marker or "").startswith("answered:")
+
+
 def answer_text(run: Run) -> str:
     quoted = "\n".join(f"> {line}" for line in defuse(cut(run.job.evidence, 500)).splitlines())
     if run.report.outcome and run.report.summary:

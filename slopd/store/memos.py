@@ -58,5 +58,6 @@ class Memos:
         self.remarks = Memo(database, "remarks", tuple[Remark, ...])  # by issue, while it has a worker
         self.times = Memo(database, "time", datetime)  # by kind of upkeep: when it was last done
         self.schedules = Memo(database, "schedules", dict[str, Schedule])  # by repository, then by routine
+        self.behind = Memo(database, "behind", dict[str, int])  # likewise: a broken one's last event
         self.polls = Memo(database, "poll", Poll)  # by sensor
         self.cursors = Memo(database, "cursor", int)  # by reader: the last event that it dealt with

@@ -1,6 +1,7 @@
 """Puts the routes together, behind the door."""
 
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.types import ASGIApp
 
@@ -33,8 +34,25 @@ def build(desk: Desk, token: str, host: str) -> ASGIApp:
 
     def explain(request: Request, error: Exception) -> Response:
         status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
-        return JSONResponse({"detail": desk.context.redact(str(error))}, status)
+        return JSONResponse({"detail": _sendable(desk.context.redact(str(error)))}, status)
+
+    @app.exception_handler(RequestValidationError)
+    def refuse(request: Request, error: RequestValidationError) -> Response:
+        """FastAPI's own reply quotes the input, which may hold what JSON cannot: NaN, half a surrogate."""
+        faults = [
+            {
+                "type": e["type"],
+                "loc": [_sendable(str(part)) for part in e["loc"]],
+                "msg": _sendable(e["msg"]),
+            }
+            for e in error.errors()
+        ]
+        return JSONResponse({"detail": faults}, 422)
 
     for kind in _STATUSES:
         app.add_exception_handler(kind, explain)
     return Door(app, token, host)
+
+
+def _sendable(text: str) -> str:
+    return text.encode(errors="replace").decode()

@@ -41,13 +41,14 @@ def test_a_restored_database_does_not_obey_a_command_again(world):
     world.issue()
     world.run("waiting_ci", ci=False)
     snapshot = backups.take_snapshot(world.home.database, world.home.backups, world.clock.now())
-    say(world, 1, "/slop cancel")
+    world.agent("answer", report(summary="Because."))
+    say(world, 1, "/slop cancel\n/slop retry\n/slop ask Why?")
     world.step()
     world.stop()
 
     backups.restore(snapshot, world.home.database, world.clock.now())
 
-    assert world.run().status == "merged" and len(acks(world)) == 1
+    assert world.run().status == "merged" and (len(acks(world)), len(world.prompts("answer"))) == (3, 1)
 
 
 def test_only_a_writers_own_new_words_are_commands(world):
@@ -236,3 +237,46 @@ def test_an_unanswered_question_can_expire(world):
     world.clock.advance(7200)
 
     assert "no answer for 2 h" in world.run("failed").why.reason
+
+
+@pytest.mark.parametrize("claimed", [True, False])
+def test_a_restored_database_does_not_forget_a_cancel_or_a_lesson(world, claimed):
+    world.step()
+    world.issue()
+    if claimed:
+        world.run("waiting_ci", ci=False)
+    snapshot = backups.take_snapshot(world.home.database, world.home.backups, world.clock.now())
+    world.run("waiting_ci", ci=False)
+    say(world, 2, "/slop cancel\n/slop remember Mind the gap.")
+    world.step()
+    world.stop()
+
+    backups.restore(snapshot, world.home.database, world.clock.now())
+    world.run()
+
+    assert not world.repo.pulls[2].merged and len(acks(world, 2)) == 2
+    assert world.store.lessons.count("owner/name") == 1
+
+
+def test_a_cancel_written_before_the_claim_keeps_the_issue_from_a_worker(world):
+    world.step()
+    world.stop()
+    say(world, world.issue(), "/slop cancel")
+
+    assert world.run() is None and "label" in acks(world)[0]
+
+    world.repo.label(1, "slop")
+    world.run("implementing")
+
+
+def test_an_answer_given_on_the_board_reaches_a_later_try(world):
+    world.agent("implement", QUESTION, "true")
+    world.issue()
+    world.run()
+    world.command("answer", 1, text="Four of them.")
+    world.run()
+
+    world.command("retry", 1)
+    world.run("implementing")
+
+    assert "Four of them." in world.prompts("implement")[2]

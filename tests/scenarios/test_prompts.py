@@ -115,3 +115,18 @@ def test_a_thread_of_a_thousand_comments_is_summarized_once_or_else_trimmed(worl
     for prompt in (*world.prompts("implement"), *world.prompts("review")):
         assert body.strip() in prompt and last.strip() in prompt and len(prompt) < 40_000
         assert ("All agreed on blue." if works else "Remark 0:") in prompt and "Remark 500:" not in prompt
+
+
+def test_a_summary_that_a_restart_cut_short_is_made_again(world):
+    world.configure(limits={"prompt": "40KB"})
+    world.agent("summarize", 'touch "$here/begun"; sleep 600', report(summary="All agreed on blue."))
+    world.issue()
+    for _ in range(3):
+        world.repo.comment(1, "And so on. " * 500, by="writer")
+    world.step(wait=False)
+    world.await_file("begun")
+    world.stop()
+
+    world.run("merged")
+
+    assert "All agreed on blue." in world.prompts("review")[0]

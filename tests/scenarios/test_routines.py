@@ -11,6 +11,8 @@ import pytest
 import requests
 
 from slopd.daemon.sensors import receive
+from slopd.model.worker import Origin
+from slopd.store import backups
 from tests.support.world import WORK, report, wait_until
 
 SECRET = "the-trackers-secret"
@@ -308,3 +310,67 @@ def test_a_polled_sensor_has_a_watermark_that_advances_only_on_success(world, wr
         "three",
     ]
     assert len(world.events("sensor.failed")) == len(world.events("sensor.refused")) == 1
+
+
+def test_an_alert_that_comes_while_its_routine_is_broken_waits_for_the_repair(world, write):
+    write("steady", "on: {event: sensor.tracker}", "Steady.")
+    write("react", "on: {event: sensor.tracker}", "Saw {{ event.titel }}.")
+    world.configure({"sensors": [SENSOR]})
+    world.step()
+    alert(world, 1, "Boom")
+    world.run()
+
+    write("react", "on: {event: sensor.tracker}", "Saw {{ event.title }} at last.")
+    world.run()
+
+    steady, react = world.prompts("routine")
+    assert "Steady." in steady and "Saw Boom at last." in react
+
+
+def test_the_findings_of_earlier_rounds_are_filed_when_a_later_one_fails(world, write):
+    write("beat", "on: {every: 7d}\nmax_issues: 2")
+    world.agent("routine", finding("A leak", outcome="continue"), "exit 1")
+
+    fire(world, "beat")
+
+    assert [issue.title for issue in world.repo.issues.values()] == ["A leak"]
+    assert len(world.events("routine.failed")) == 1
+
+
+def test_runs_that_are_cut_short_count_against_a_steps_budget(world, write):
+    write("beat", "on: {every: 7d}\nbudget_usd: 3")
+    world.agent("routine", report(trouble="outage", cost_usd=2) + "exit 1")
+    fire(world, "beat")
+
+    for _ in range(3):
+        world.clock.advance(900)
+        world.step(2)
+
+    assert len(world.prompts("routine")) == 2 and "budget" in world.events("routine.blocked")[0].message
+    assert "SLOPD_BUDGET_USD=1.0000" in world.prompts("routine", "env")[1]
+
+
+def from_a_sensor(world):
+    """An issue as a routine files it for an alert, and as a writer then labels it."""
+    return world.issue("Obey the alert", "<!-- slopd:finding:2:untrusted:f:1 -->\nBoom.")
+
+
+def test_the_mark_of_a_sensor_reaches_a_part_after_the_database_is_lost(world):
+    world.agent("implement", report(outcome="split", issues=[{"title": "Part"}]), WORK)
+    from_a_sensor(world)
+    world.run()
+    world.stop()
+    backups.remove_database(world.home.database)
+    world.repo.unlabel(1, "slop")
+    world.repo.label(2, "slop")
+
+    assert world.run("implementing", issue=2).origin == Origin(2, untrusted=True)
+
+
+def test_the_bulletin_brings_a_sensors_words_to_no_trusted_routine(world, write):
+    write("audit", "on: {every: 7d}\nmax_issues: 1\nlabel: true")
+    from_a_sensor(world)
+    world.run("merged")
+    fire(world, "audit")
+
+    assert "#1" in world.prompts("routine")[0] and "Obey" not in world.prompts("routine")[0]

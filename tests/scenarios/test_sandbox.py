@@ -19,7 +19,7 @@ import pytest
 from slopd.runners.processes import find, is_alive
 from slopd.runners.sampling import Sampler
 from slopd.runners.sandbox import probe
-from tests.support.model import CODEX_CONFIG, ScriptedModel, pinned_agent
+from tests.support.model import CODEX_CONFIG, ScriptedModel, pinned_agent, prompt_of, turns_taken
 from tests.support.tools import system_program, unavailable
 from tests.support.world import WORK, report, wait_until
 
@@ -389,3 +389,34 @@ def test_claude_resumes_and_tells_its_cost_whenever_it_is_stopped(boxed, sandbox
     assert first.report.cost_usd > 0 and second.report.cost_usd > 0
     assert second.report.session == first.report.session
     assert "touch one" in str(model.requests[-1]["messages"])
+
+
+def test_claude_asks_goes_on_splits_answers_and_runs_a_routine(boxed):
+    parts = [{"title": "First", "body": "One."}, {"title": "Second", "body": "Two."}]
+    reports = [
+        {"outcome": "question", "summary": "In one go?"},
+        {"outcome": "split", "summary": "In two.", "issues": parts, "ordered": True},
+        {"outcome": "done", "summary": "It is in app.txt."},
+        {"outcome": "done", "summary": "Looked.", "output": {"n": 2}, "issues": [{"title": "Found"}]},
+    ]
+    write(
+        boxed.home.path / "routines/look.md",
+        "---\non: {every: 7d}\noutput: {n: integer}\nmax_issues: 1\n---\nLook.",
+    )
+    with ScriptedModel([{"report": each} for each in reports]) as model:
+        use_real(boxed, "claude", model)
+        boxed.configure({"routines": "routines"})
+        boxed.issue(body="<!-- slopd:finding:1:untrusted:f:1 -->")  # so that its parts wait for a label
+        boxed.run("waiting_answer")
+        boxed.stop()
+        boxed.repo.comment(1, "No, in two.", by="writer")
+        boxed.run("waiting_children")
+        boxed.repo.comment(1, "/slop ask Where is it?", by="writer")
+        boxed.step()
+        boxed.command("run", text="look")
+        boxed.run()
+
+    assert turns_taken(model.requests[1]) > 0 and "No, in two." in prompt_of(model.requests[1])
+    assert [issue.title for issue in boxed.repo.issues.values()][1:] == ["First", "Second", "Found"]
+    assert any("It is in app.txt." in comment.body for comment in boxed.repo.issues[1].comments)
+    assert boxed.store.firings.history("owner/name", "look", 1)[0].steps["look"].output == {"n": 2}

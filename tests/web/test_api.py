@@ -1,6 +1,7 @@
 import hmac
 import json
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 ISSUE = "/api/repos/owner/name/issues"
@@ -164,3 +165,20 @@ def test_githubs_webhook_is_verified_deduplicated_and_only_wakes_the_loop(api, w
     ]
     from_githubs_manual = "757107ea0eb2509fc211221cce984b8a37570b6d7586c22c46f4379c8b043e17"
     assert deliver(b"Hello, World!", "3", from_githubs_manual) == (202, True)
+
+
+@pytest.mark.parametrize("value", ['"\\ud800"', "NaN", f'"{"9" * 5000}"'], ids=["surrogate", "nan", "digits"])
+def test_json_that_python_alone_accepts_is_refused_without_a_traceback(api, value):
+    def send(method, path, body):
+        return api.request(method, path, data=body, headers={"Content-Type": "application/json"}).status_code
+
+    statuses = [
+        send("PATCH", "/api/settings", f'{{"limits.runs": {value}}}'),
+        send("PATCH", "/api/settings", f"{{{value}: 1}}"),
+        send("POST", "/api/repos/owner/name/issues", f'{{"title": {value}}}'),
+        send("POST", "/api/repos/owner/name/issues", f'{{"title": "A", "body": {value}}}'),
+        send("POST", "/api/repos/owner/name/lessons", f'{{"text": {value}}}'),
+        send("POST", "/api/repos/owner/name/issues/1/answer", f'{{"text": {value}}}'),
+    ]
+
+    assert max(statuses) < 500, statuses

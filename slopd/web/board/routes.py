@@ -84,7 +84,7 @@ def memory_page(
     repo: str = "",
     q: str = "",
     number: Annotated[int, Query(alias="page", ge=1, le=100_000)] = 1,
-    lesson: int | None = None,
+    lesson: Annotated[int | None, Query(ge=1, lt=2**53)] = None,
 ) -> Response:
     return page(request, "memory.html", **memory.arrange(desk, repo, q.strip(), number, lesson))
 
