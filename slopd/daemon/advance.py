@@ -61,7 +61,7 @@ def _advance(site: Site, worker: Worker | None) -> None:
             site, worker, fail(worker, "Its commits are gone from slopd's clone.", "Check the disk", **reset)
         )
         return
-    if worker and worker.pull is None and not site.may_spawn:
+    if worker and worker.pull is None and not worker.children and not site.may_spawn:
         worker = _catch_up(site, worker)
     asked, is_first = site.github.client.requests, True
     for _ in range(_MOST_STEPS):
@@ -112,7 +112,7 @@ def _catch_up(site: Site, worker: Worker) -> Worker:
         )
         # Work of its own that the branch lacks stays under its ref: the pull request is further along.
         return site.store.workers.save(
-            replace(found.worker, run=None, implemented=True, head=worker.pushed or worker.fork)
+            replace(found.worker, run=None, asked=None, implemented=True, head=worker.pushed or worker.fork)
         )
 
 

@@ -110,7 +110,7 @@ def _try_claim(site: Site, issue: Issue, label: str, last: Worker | None, base: 
     if issue.blockers:
         return claims.BLOCKED
     labelling = last_labelling(github.events(number), label)
-    if last and not last.retry and (labelling is None or labelling.id <= last.label_event):
+    if last and not last.retry and not (labelling and claims.asks_again(labelling, last)):
         return _TRIED
     # Reading the text is charged every time, so first see whether what is known already says no.
     if isinstance(known := _trust(site, number, label, site.texts.get(number) or IssueText("", "", ())), Why):
@@ -194,6 +194,9 @@ def _follow_departures(site: Site, before: tuple[Waiting, ...], labelled: set[in
             workers.save(merged(worker, pull.merge_commit).worker)
     for worker in workers.unsettled(site.key):
         if worker.retry and worker.settled and worker.issue not in labelled:
+            if (issue := site.github.issue(worker.issue)) and claims.in_order([issue], site.repo):
+                site.may_have_fixes |= issue.has_label(claims.FIX_BASE)
+                continue  # the list lags behind a reopening
             why = Why(
                 f"It cannot be tried again while it is closed or lacks the label `{site.repo.label}`.",
                 f"Reopen and label it, then run `slopd retry {worker.issue}` if it does not start.",

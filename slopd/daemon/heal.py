@@ -146,11 +146,14 @@ def _end_incident(site: Site, incident: Incident) -> None:
             return  # the merge may have landed; its next step tells
         store_step(site, worker, move(worker, Status.CANCELLED, why))
     if incident.report:
-        number = site.store.journal.entry(site.key, incident.report).result
-        if number is None:
-            return  # it is closed once it has been filed
-        with suppress(Refused):
-            journalled(site, f"close-report:{number}", partial(site.github.close_issue, number))
+        report = site.store.journal.entry(site.key, incident.report)
+        if number := report.result:
+            with suppress(Refused):
+                journalled(site, f"close-report:{number}", partial(site.github.close_issue, number))
+        elif report.sent_at:
+            return  # it may have been filed, and is closed once that is known
+        else:  # too late to file, and the next incident must not wait for it
+            site.store.journal.done(site.key, incident.report, 0)
     site.store.repos.update(site.key, incident=None)
 
 

@@ -19,6 +19,7 @@ from slopd.model.worker import Revert, Status, Worker
 from slopd.rules.actions import merged
 from slopd.rules.heal import reopening_post
 from slopd.rules.results import with_work
+from slopd.store.journal import Entry
 from slopd.workspace.errors import PushRefused
 from slopd.workspace.worktree import Worktree
 
@@ -80,7 +81,9 @@ def _call_off_merge(site: Site, worker: Worker, number: int) -> Worker:
     """A cancel can come while the merge is on its way, or waits in GitHub's queue."""
     _leave_queue(site, number)
     if (pull := site.github.pull(number)).merged:
-        return site.store.workers.save(merged(worker, pull.merge_commit).worker)
+        sent = site.store.journal.entry(site.key, f"merge:{number}")
+        ours = sent != Entry() and pull.head == worker.head
+        return site.store.workers.save(merged(worker, pull.merge_commit, ours).worker)
     return worker
 
 

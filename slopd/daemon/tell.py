@@ -19,12 +19,15 @@ _RECENT_ISSUES = 300  # how far back to look for one that slopd has filed
 
 def send_posts(site: Site) -> None:
     for post in site.store.journal.due(site.key):
+        if post in site.passed_over:
+            continue
         try:
             say(site, post)
         except Unavailable:
             continue
         except Refused as refusal:
             logger.warning("{}: {}", site.key, refusal)
+            site.passed_over[post] = refusal.why  # a refusal is charged, and likely to be repeated
             if post.thread and refusal.status in (
                 404,
                 410,

@@ -53,7 +53,7 @@ _EDGES: dict[Status, set[Status]] = {
     Status.IN_ADDRESS: {Status.VERIFYING},
     Status.WAITING_MERGE: _DETOURS | {Status.WAITING_REVIEW, Status.MERGING},
     Status.MERGING: {Status.WAITING_MERGE},
-    Status.WAITING_ANSWER: _WRITING,
+    Status.WAITING_ANSWER: _WRITING | {Status.VERIFYING},  # its pull request turns up after a restore
     Status.FAILED: {Status.CLAIMED, Status.MERGED},
     Status.CANCELLED: {Status.CLAIMED, Status.MERGED},
 }

@@ -26,7 +26,7 @@ def follow_remote(s: Situation) -> Step | None:
         return give_up(
             replace(worker, pushed=remote), "Somebody pushed to the revert, so it is theirs to merge."
         )
-    worker = replace(worker, pushed=remote, findings="", queued_at=None)
+    worker = replace(worker, pushed=remote, findings="", queued_at=None, broken_base=None)
     if joined and joined.commit is None:
         return _resolve(
             s,
@@ -47,7 +47,7 @@ def update_from_base(s: Situation, update: Update) -> Step:
     if update.rewritten and s.merge_method != "squash" and (worker.pushed or update.merged.conflicts):
         reason = "The base was force-pushed, and merging this branch would bring the dropped commits back."
         return fail(
-            worker, reason, "Close its pull request, if it has one", head=worker.fork, implemented=False
+            worker, reason, "Close its pull request or delete its branch", head=worker.fork, implemented=False
         )
     if update.merged.commit is None or update.change is None:
         return _resolve(

@@ -9,7 +9,7 @@ from slopd.model.github import Issue, IssueEvent, IssueText, Pull
 from slopd.model.repo import RepoState
 from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
-from slopd.rules.explain import pull_closed, pull_merged, standstill
+from slopd.rules.explain import CANCELLED, pull_closed, pull_merged, standstill
 from slopd.rules.text import marker_of
 from slopd.settings.schema import RepoSettings
 
@@ -82,6 +82,16 @@ def answers(pull: Pull, labelling: IssueEvent) -> bool:
     return pull.closed_at is not None and pull.closed_at > labelling.at
 
 
+def asks_again(labelling: IssueEvent, last: Worker) -> bool:
+    """A label that was added while it still worked lifts no cap, and undoes no cancel or merge.
+
+    What people end on GitHub slopd learns of late, so there the time says nothing.
+    """
+    ended_here = last.status is Status.FAILED or last.merged_by_slopd or last.why.reason == CANCELLED
+    is_early = ended_here and labelling.at < last.since.replace(microsecond=0)
+    return labelling.id > last.label_event and not is_early
+
+
 def claim(
     repo: str,
     issue: int,
@@ -117,7 +127,7 @@ def claim(
         )
     if pull and not pull.open:
         return replace(fresh, status=Status.CANCELLED, why=pull_closed(fresh))
-    if last is None or last.branch != footing.branch:
+    if last is None or last.branch != footing.branch or last.status is Status.DONE:
         return fresh
     same_text = (last.title, last.body) == (text.title, text.body)
     renewed = replace(
@@ -142,7 +152,8 @@ def claim(
         settled=False,
     )
     if last.head == last.fork and not last.implemented:  # nothing worth keeping: start from today's base
-        return replace(renewed, fork=fresh.fork, head=fresh.head, pushed=fresh.pushed)
+        fork = last.fork if footing.remote else fresh.fork  # only the old one shows a force-pushed base
+        return replace(renewed, fork=fork, head=fresh.head, pushed=fresh.pushed)
     return replace(renewed, pushed=last.pushed if footing.remote else None)
 
 

@@ -8,7 +8,7 @@ from slopd.model.repo import RepoState
 from slopd.model.why import Why
 from slopd.model.worker import Status, Worker
 from slopd.rules.actions import move
-from slopd.rules.explain import try_again
+from slopd.rules.explain import CANCELLED, try_again
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def obey(command: Command, worker: Worker | None, state: RepoState, now: datetim
 
 
 def _cancel(worker: Worker) -> Reply:
-    why = Why("It was cancelled by its operator; its work is kept.", f"To go on, {try_again(worker.issue)}.")
+    why = Why(CANCELLED, f"To go on, {try_again(worker.issue)}.")
     answer = f"#{worker.issue} is cancelled."
     if worker.status is Status.MERGING:
         answer += " Its merge was already under way and may still land."

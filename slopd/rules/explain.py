@@ -6,6 +6,7 @@ from slopd.model.why import Why
 from slopd.model.worker import Revert, Worker
 from slopd.rules.text import listing
 
+CANCELLED = "It was cancelled by its operator; its work is kept."
 PAUSED = Why("The repository is paused.", "Run `slopd resume`.", needs_you=True)
 DEGRADED = Why(
     "Three workers failed within 10 minutes, so claims pause for 10 minutes.",

@@ -101,7 +101,8 @@ def github_rules(s: Situation, facts: PullFacts) -> Ruling:
 
 def base(s: Situation, facts: PullFacts) -> Ruling:
     if s.worker.reverts and s.base.light is not Light.RED:  # a person's fix may have landed
-        return WAIT, Why("The base may be recovering without the revert.")
+        answer = BLOCK if s.base.light is Light.GREEN else WAIT  # a block takes it out of GitHub's queue
+        return answer, Why("The base may be recovering without the revert.")
     if Light.RED in (s.base.light, s.state.health.status):
         if s.heals:
             return PASS, Why("The base is red, and this is meant to mend it.")

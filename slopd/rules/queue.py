@@ -15,16 +15,22 @@ from slopd.settings.schema import Settings
 
 
 def has_turn(worker: Worker, others: Iterable[Worker], settings: Settings, now: datetime) -> bool:
-    patience = settings.stuck.after(Status.MERGING)
     mine = (worker.queued_at or now, worker.id)
     return not any(
         other.queued_at is not None
         and (other.queued_at, other.id) < mine
         and not other.status.ended
-        and not (other.status is Status.MERGING and patience and now - other.since > patience)
+        and not _is_stalled(other, settings, now)
         for other in others
         if other.id != worker.id
     )
+
+
+def _is_stalled(worker: Worker, settings: Settings, now: datetime) -> bool:
+    """Judged by the others, since a worker whose steps keep failing cannot step aside by itself."""
+    patience = settings.stuck.after(worker.status)
+    in_line = worker.status is Status.WAITING_MERGE and worker.trouble is None
+    return patience is not None and not in_line and now - worker.since > patience
 
 
 def waiting_merge(s: Situation, facts: PullFacts) -> Action:

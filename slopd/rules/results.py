@@ -125,7 +125,8 @@ def _resolve(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
         return attempt(s, worker, replace(run.job, evidence="\n".join([*result.unresolved, "", left])))
     status = Status.VERIFYING if worker.implemented else Status.CLAIMED
     pushed = worker.pushed if merging.other == merging.fork else merging.other  # or it was a person's push
-    return move(worker, status, _CHECKING, head=result.head, fork=merging.fork, pushed=pushed)
+    worker = replace(worker, head=result.head, fork=merging.fork, pushed=pushed, broken_base=None)
+    return move(worker, status, _CHECKING)
 
 
 def _review(s: Situation, worker: Worker, run: Run, result: Result) -> Step:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from slopd.demo.forge.wire import Refusal
 from tests.support.world import WORK
 
 MINE = "touch mine; git add -A; git commit -qm One; echo test > tests/test_mine.py"  # two commits
@@ -229,3 +230,55 @@ def test_the_label_from_someone_without_write_access_exempts_no_worker(world):
     world.repo.unlabel(1, "slop:fix-base")
     world.repo.label(1, "slop:fix-base", by="writer")
     world.run("merged")
+
+
+def test_the_second_try_outlasts_a_list_of_issues_that_lags_behind_the_reopening(world, monkeypatch):
+    merge_a_mine(world)
+    until_revert_is_open(world)
+    world.run("merged")
+
+    with monkeypatch.context() as lagging:
+        lagging.setattr(world.daemon.sites["owner/name"].github, "labelled", lambda label: [])
+        world.step()
+
+    assert world.run("implementing").branch == "slopd/issue-1-2"
+
+
+def test_a_revert_leaves_githubs_queue_when_the_base_recovers(world):
+    culprit = merge_a_mine(world).merge_commit
+    world.repo.add_ruleset(merge_queue=True)
+    world.run()
+    assert world.repo.merge_queue == [reverts(world)[0].number]
+
+    world.repo.set_check(culprit, "test", "success")
+    world.step(2)
+
+    assert world.repo.merge_queue == [] and reverts(world)[0].state == "closed"
+
+
+def test_a_report_that_github_refuses_is_not_sent_each_cycle_nor_after_the_recovery(world, monkeypatch):
+    def forbid(*args, **options):
+        raise Refusal(403, "Resource not accessible by personal access token")
+
+    monkeypatch.setattr(world.repo, "open_issue", forbid)
+    world.repo.commit("main", {"broken": ""})
+    for _ in range(8):
+        world.repo.run_ci()
+        world.step()
+    assert sum(request.path.endswith("/issues") for request in world.writes()) == 1
+
+    world.repo.commit("main", {"broken": None})
+    world.run()
+
+    assert world.store.repos.get("owner/name").incident is None
+    assert world.store.journal.due("owner/name") == []
+
+
+def test_a_merge_whose_reply_was_lost_is_still_slopds_own_after_a_late_cancel(world):
+    world.forge.fail("PUT", "/merge$", "lost")
+    world.issue()
+    world.run("merging")
+
+    world.command("cancel", 1)
+
+    assert world.run("merged").merged_by_slopd

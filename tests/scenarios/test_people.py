@@ -221,3 +221,52 @@ def test_a_strangers_pull_request_from_slopds_branch_is_not_adopted(world):
     world.command("retry", 1)
 
     assert world.run("merged").branch == "slopd/issue-1-2" and not world.repo.pulls[2].merged
+
+
+@pytest.mark.parametrize("how", ["retry", "label"])
+def test_a_worker_that_is_done_can_be_tried_again(world, how):
+    world.configure({"review": False})
+    world.issue()
+    world.run("waiting_ci")
+    world.repo.commit("main", {"issue-1.txt": "work on 1\n"})
+    assert world.run().status == "done"
+
+    if how == "retry":
+        world.command("retry", 1)
+    else:
+        world.repo.unlabel(1, "slop")
+        world.repo.label(1, "slop")
+    world.step()
+
+    assert world.errors == [] and len(world.events("worker.claimed")) == 2
+
+
+@pytest.mark.parametrize("end", ["cancelled", "failed"])
+def test_a_label_added_while_it_worked_does_not_undo_a_cancel_or_lift_a_cap(world, end):
+    world.agent("review", "echo no verdict")
+    world.configure(limits={"attempts": 1})
+    world.issue()
+    world.run("waiting_ci")
+    world.repo.label(1, "slop:fix-base", by="writer")
+    world.repo.unlabel(1, "slop")
+    world.repo.label(1, "slop")
+    world.step()
+
+    if end == "cancelled":
+        world.command("cancel", 1)
+
+    assert world.run().status == end and len(world.events("worker.claimed")) == 1
+
+
+def test_a_retry_does_not_bring_dropped_commits_back(world):
+    before = world.repo.tip()
+    world.repo.commit("main", {"leaked": "oops"})
+    world.configure({"merge_method": "merge"})
+    world.issue()
+    world.run("in_review")
+    world.repo.force_push("main", before)
+    world.run()
+
+    world.command("retry", 1)
+
+    assert "force-pushed" in world.run().why.reason and world.repo.read("leaked") is None

@@ -131,3 +131,14 @@ def test_a_merge_that_github_keeps_refusing_is_capped(world):
 
     assert world.run().status == "failed"
     assert sum(request.path.endswith("/merge") for request in world.writes()) == 4
+
+
+def test_a_head_that_slopd_cannot_advance_steps_aside(world):
+    ready_together(world, 3)
+    world.forge.fail("GET", f"/pulls/{world.worker(2).pull}$", "500", times=None)
+    third = world.worker(3)
+
+    world.clock.advance(3600)
+    world.step(2)
+
+    assert world.worker(3).head != third.head

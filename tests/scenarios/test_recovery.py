@@ -194,3 +194,16 @@ def test_the_commands_back_up_a_live_database_and_restore_only_a_stopped_one(wor
 
     assert world.cli("restore", "no-such.db").returncode == 2
     assert world.cli("restore", snapshot).returncode == 0 and world.worker().status == "implementing"
+
+
+def test_a_worker_that_awaits_an_answer_finds_the_pull_request_that_its_database_lacks(world):
+    world.agent("implement", report(outcome="question", summary="Which file?"))
+    world.issue()
+    world.run("waiting_answer")
+    world.stop()
+    world.repo.commit("slopd/issue-1", {"answered": ""})
+    world.repo.open_pull("slopd/issue-1", "Add a file", "", by="maintainer")
+
+    world.step()
+
+    assert (world.worker().status, world.worker().pull) == ("waiting_ci", 2)

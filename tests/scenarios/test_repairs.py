@@ -243,3 +243,15 @@ def test_a_change_that_the_base_has_meanwhile_is_done(world):
 
     assert world.run().status == "done"
     assert not world.pull().merged
+
+
+def test_a_mended_base_that_conflicts_ends_the_wait_for_it(world):
+    world.configure({"verify": "test ! -e unsound"})
+    world.repo.commit("main", {"unsound": ""})
+    world.agent("resolve_conflict", "echo both > issue-1.txt")
+    world.issue()
+    assert "untouched base" in world.run().why.reason
+
+    world.repo.commit("main", {"unsound": None, "issue-1.txt": "theirs\n"})
+
+    world.run("waiting_ci")

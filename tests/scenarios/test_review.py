@@ -183,3 +183,16 @@ def test_a_push_that_github_refuses_for_good_fails_the_worker(world):
     world.command("merge", 1)
 
     assert world.run().status == "failed" and "`workflow` scope" in world.status_comment()
+
+
+def test_feedback_whose_answer_could_not_be_pushed_is_addressed_again(world):
+    world.configure({"review": False})
+    world.agent("address", f"echo {world.token} > leak", "echo fine > renamed")
+    world.issue()
+    world.repo.comment(world.run("waiting_ci", ci=False).pull, "Rename it.", by="writer")
+    assert "push was stopped" in world.run().why.reason
+
+    world.command("retry", 1)
+    world.run("merged")
+
+    assert world.repo.read("renamed") == "fine\n"
