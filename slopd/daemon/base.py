@@ -6,7 +6,7 @@ from slopd.model.github import CheckState, Protection, Sight
 from slopd.model.repo import Base, CommitChecks, Light
 from slopd.rules.checks import standing
 from slopd.rules.guard import judge_guard
-from slopd.rules.health import RECENT, debounce, look_further, sample_base
+from slopd.rules.health import APPEAR, RECENT, debounce, look_further, sample_base
 from slopd.rules.text import listing
 from slopd.workspace.errors import GitError
 
@@ -53,13 +53,20 @@ def read_base(site: Site, afresh: bool = False) -> Base:
         tip = site.clone.fetch(site.remote, site.github.info.base) or ""
         if not tip:
             raise GitError(f"the repository has no branch {site.github.info.base} yet")
+    seen_at = min(state.base.seen_at, now) if state.base and state.base.tip == tip else now
     history = [CommitChecks(tip, site.ci.checks(tip))]
     if look_further(state.guard.required, history):
-        for commit in site.clone.history(tip, RECENT)[1:]:
-            history.append(_earlier(site, tip, commit.sha))
+        earlier = [commit.sha for commit in site.clone.history(tip, RECENT)[1:]]
+        checked = state.base.checked if state.base and now - seen_at < APPEAR else None
+        if checked and checked not in (
+            tip,
+            *earlier,
+        ):  # one push of many commits must not hide that CI runs here
+            earlier.append(checked)
+        for sha in earlier:
+            history.append(_earlier(site, tip, sha))
             if not look_further(state.guard.required, history):
                 break
-    seen_at = min(state.base.seen_at, now) if state.base and state.base.tip == tip else now
     base = sample_base(state.guard.required, history, seen_at, now)
     if base != state.base:
         site.store.repos.update(site.key, base=base)

@@ -42,6 +42,7 @@ class Base:
     light: Light = Light.UNKNOWN
     failing: tuple[str, ...] = ()
     pending: tuple[str, ...] = ()
+    checked: str | None = None  # the newest commit that was seen to have checks
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,7 @@ class Worker:
     findings: str = ""  # the reviewing agent's, until addressed
     exchange: str = ""  # the last findings and their answer, for the next review
     handled: frozenset[str] = frozenset()  # ids of feedback
+    idle_replies: int = 0  # to people, in a row, that changed nothing
     replies: tuple[Post, ...] = ()  # held back until the work that they speak of is pushed
 
     run: int | None = None  # started, and its result not yet taken in

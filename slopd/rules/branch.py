@@ -26,7 +26,7 @@ def follow_remote(s: Situation) -> Step | None:
         return give_up(
             replace(worker, pushed=remote), "Somebody pushed to the revert, so it is theirs to merge."
         )
-    worker = replace(worker, pushed=remote, findings="", queued_at=None, broken_base=None)
+    worker = replace(worker, pushed=remote, findings="", idle_replies=0, queued_at=None, broken_base=None)
     if joined and joined.commit is None:
         return _resolve(
             s,

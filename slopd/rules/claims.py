@@ -146,6 +146,7 @@ def claim(
         rerun_jobs=(),
         broken_base=None,
         sound_base=None,
+        idle_replies=0,
         asked=None,
         answer=None,
         retry=False,

@@ -37,7 +37,8 @@ def sample_base(
         elif state is CheckState.PENDING:
             pending.append(check.name)
     light = Light.RED if failing else Light.PENDING if pending else Light.GREEN
-    return Base(history[0].sha, seen_at, light, tuple(failing), tuple(pending))
+    checked = next((commit.sha for commit in history if commit.checks), None)
+    return Base(history[0].sha, seen_at, light, tuple(failing), tuple(pending), checked)
 
 
 def light_of(checks: Sequence[Required], commit: CommitChecks) -> Light:

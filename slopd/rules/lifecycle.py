@@ -18,6 +18,8 @@ from slopd.rules.situation import Situation
 from slopd.rules.split import waiting_children
 from slopd.rules.text import listing
 
+_MOST_IDLE_REPLIES = 10  # they use no attempt, and a bot with write access could answer each one
+
 
 def decide(s: Situation) -> Action:
     """A step that leaves the worker as it is means: wait."""
@@ -124,7 +126,7 @@ def _address(s: Situation, facts: PullFacts) -> Step:
     worker, ids = s.worker, tuple(item.id for item in facts.feedback)
     if worker.status is not Status.WAITING_ADDRESS:
         return move(worker, Status.WAITING_ADDRESS, "There is review feedback to address.", queued_at=None)
-    if s.repo.address and not worker.reverts:
+    if s.repo.address and not worker.reverts and worker.idle_replies < _MOST_IDLE_REPLIES:
         evidence = wording.feedback_text(worker.findings, facts.feedback)
         at_cap = capped(s, worker, "address", evidence) if worker.findings else None
         said = tuple((item.writer, f"{item.place} {item.body}".strip()) for item in facts.feedback)

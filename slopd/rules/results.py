@@ -157,6 +157,7 @@ def _address(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
         _CHECKING,
         findings="",
         exchange=worker.findings and f"{worker.findings}\n\nThe author replied:\n\n{run.report.summary}",
+        idle_replies=0 if result.changed else worker.idle_replies + 1,
         handled=worker.handled | set(run.job.feedback),
         replies=(*worker.replies, wording.reply_post(worker, run, result)),
     )

@@ -47,3 +47,15 @@ def test_a_red_base_stops_claims_until_it_is_green(world):
 
     sample(world, "success")
     assert world.worker()
+
+
+def test_one_push_of_many_commits_does_not_hide_that_the_tips_checks_are_due(world):
+    world.step()
+    for number in range(8):
+        tip = world.repo.commit("elsewhere", {f"file-{number}": ""})
+    world.repo.add_ci("test", on=["pull"])  # so that none appears on the new tip
+
+    world.repo.force_push("main", tip)
+    world.step(2)
+
+    assert world.store.repos.get("owner/name").base.light == "pending"

@@ -196,3 +196,16 @@ def test_feedback_whose_answer_could_not_be_pushed_is_addressed_again(world):
     world.run("merged")
 
     assert world.repo.read("renamed") == "fine\n"
+
+
+def test_a_conversation_that_changes_nothing_is_left_to_a_person_in_the_end(world):
+    world.configure({"review": False})
+    world.agent("address", report(summary="Thank you."))
+    world.issue()
+    world.run("waiting_ci", ci=False)
+
+    for _ in range(12):
+        world.repo.comment(2, "You are welcome.", by="writer")
+        world.step()
+
+    assert (world.run().status, len(world.prompts("address"))) == ("waiting_address", 10)
