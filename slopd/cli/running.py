@@ -39,6 +39,10 @@ def run(repos: list[str]) -> None:
                 from slopd.web.server import serving
 
                 stack.enter_context(serving(daemon, *address))
+            if source.current.settings.temporal.address:
+                from slopd.web.bundles import serving_hosts
+
+                stack.enter_context(serving_hosts(daemon))
             stack.enter_context(supervised(os.environ, daemon.is_alive))
             loop.run()
 

@@ -1,13 +1,16 @@
 """Whether a run can be contained as the settings ask. If not, it does not start."""
 
 import math
+from collections.abc import Mapping
 
 from slopd.agents.providers import missing_sign_in
 from slopd.daemon.context import Context
 from slopd.daemon.orders import environment
 from slopd.daemon.site import Site
 from slopd.model.agent import Role
+from slopd.model.clock import Clock
 from slopd.model.why import Why
+from slopd.rules.dispatch import day_of
 from slopd.runners.sandbox import probe
 
 _RETRY_SECONDS = 60
@@ -22,20 +25,35 @@ _UNENFORCED = Why(
 )
 
 
+class Probe:
+    """Whether the sandbox works. A yes stands for good, a no for a minute."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._found: dict[bool, tuple[str | None, float]] = {}  # by whether the network is limited
+
+    def problem(self, environ: Mapping[str, str], limited: bool) -> str | None:
+        now = self._clock.monotonic()
+        problem, until = self._found.get(limited, (None, -math.inf))
+        if now >= until:
+            problem = probe(environ, network=limited)
+            self._found[limited] = problem, now + _RETRY_SECONDS if problem else math.inf
+        return problem
+
+
 class Containment:
     """Only the machine's thread calls these methods."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        # By whether the network is limited: what the probe found, and until when that stands.
-        self._probed: dict[bool, tuple[str | None, float]] = {}
+        self._probe = Probe(context.clock)
         self._told: set[tuple[str, str]] = set()
 
     def obstacle(self, site: Site, role: Role, agent: str | None) -> Why | None:
         limited = site.repo.network is not None
         if site.settings.agent.sandbox == "off":
             return self._warn("sandbox.unavailable", _UNENFORCED) if limited else None
-        if problem := self._problem(limited):
+        if problem := self._probe.problem(self._context.source.current.environ, limited):
             why = Why("The sandbox does not work on this machine, so no run starts.", problem, needs_you=True)
             return self._warn("sandbox.unavailable", why)
         passed = site.settings.agent_for(site.repo, role).env
@@ -49,16 +67,14 @@ class Containment:
             self._context.store.events.add("sandbox.off", _OFF)
             self._told.add(("sandbox.off", _OFF))
 
-    def _problem(self, limited: bool) -> str | None:
-        now = self._context.clock.monotonic()
-        problem, until = self._probed.get(limited, (None, -math.inf))
-        if now >= until:
-            problem = probe(self._context.source.current.environ, network=limited)
-            self._probed[limited] = problem, now + _RETRY_SECONDS if problem else math.inf
-        return problem
-
     def _warn(self, kind: str, why: Why) -> Why:
         if (kind, why.reason) not in self._told:
             self._context.store.events.add(kind, why.reason, warning=True, next_step=why.next_step)
             self._told.add((kind, why.reason))
         return why
+
+
+def tell_daily(context: Context, kind: str, why: Why) -> None:
+    events = context.store.events
+    if not events.since([kind], day_of(context.clock.now())):
+        events.add(kind, why.reason, warning=True, next_step=why.next_step)

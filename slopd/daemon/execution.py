@@ -7,7 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from loguru import logger
+
 from slopd.agents.adapters import adapter_for
+from slopd.agents.discovery import AgentMissing
 from slopd.daemon.places import UNSAVED, run_note
 from slopd.daemon.run_log import RunLog
 from slopd.model.agent import AgentCall, Report, Role
@@ -18,10 +21,16 @@ from slopd.model.sandbox import Sandbox
 from slopd.rules.text import defuse, one_line
 from slopd.runners.layout import Grounds, Host
 from slopd.runners.local import run_process
+from slopd.runners.sampling import headroom
 from slopd.runners.sandbox import sandboxed
+from slopd.settings.home import Home
+from slopd.settings.schema import LimitSettings
+from slopd.store.errors import StoreError
 from slopd.workspace.clone import Clone
 from slopd.workspace.errors import GitError
 from slopd.workspace.worktree import Worktree
+
+_FULL = 2**20
 
 
 @dataclass(frozen=True)
@@ -107,16 +116,9 @@ class Execution:
         try:
             message = self._clean(one_line(self.report.title, 72) or self._order.subject)
             head = self._worktree.collect(job.head, message, self._clean, merging.other if merging else None)
-            clone.keep(f"runs/{self._order.run}-{self._order.marker[:8]}", head)
-            unresolved: tuple[str, ...] = ()
-            if merging:
-                marked = set(clone.conflict_markers(job.head, head))
-                joined = head != job.head and clone.contains(head, merging.other)
-                unresolved = tuple(path for path in merging.conflicts if path in marked or not joined)
-            changed = clone.tree(head) != clone.tree(job.origin)
+            return keep_work(clone, self._order.run, self._order.marker, job, head, result)
         except GitError as error:
             return self._set_aside(result, error)
-        return replace(result, head=head, changed=changed, unresolved=unresolved)
 
     def _prepare(self, host: Host) -> int:
         """The exit code of `setup`, which runs once in each worktree."""
@@ -224,3 +226,31 @@ class Execution:
 
     def _clean(self, message: str) -> str:
         return defuse(self._redact(message))
+
+
+def keep_work(clone: Clone, run: int, marker: str, job: Job, head: str, result: Result) -> Result:
+    """Puts a run's commits under a ref, and adds to its result what they amount to."""
+    clone.keep(f"runs/{run}-{marker[:8]}", head)
+    unresolved: tuple[str, ...] = ()
+    if merging := job.merging:
+        marked = set(clone.conflict_markers(job.head, head))
+        joined = head != job.head and clone.contains(head, merging.other)
+        unresolved = tuple(path for path in merging.conflicts if path in marked or not joined)
+    changed = clone.tree(head) != clone.tree(job.origin)
+    return replace(result, head=head, changed=changed, unresolved=unresolved)
+
+
+def failure(run: int, error: Exception, redact: Redactor) -> Result:
+    if isinstance(error, AgentMissing | GitError | StoreError):
+        return Result(Ending.INTERRUPTED, output=redact(str(error)))
+    logger.opt(exception=error).error("Run {} hit an unexpected error", run)
+    return Result(Ending.INTERRUPTED, output=redact(repr(error)))
+
+
+def excuse_full_disk(result: Result, job: Job, stop: Stop, home: Home, limits: LimitSettings) -> Result:
+    """Whatever goes wrong on a full disk is not the issue's fault."""
+    went_wrong = not stop.is_set() and (not result.passed or (job.role.writes and not result.changed))
+    with suppress(OSError):
+        if went_wrong and headroom(home.path).disk < min(limits.min_free_disk, _FULL):
+            return replace(result, ending=Ending.NO_SPACE)
+    return result

@@ -1,13 +1,13 @@
-"""Turns a pending run into an order: its agent, its prompt, its environment."""
+"""Turns a pending run into a plan: its agent, its prompt, its environment."""
 
+from contextlib import suppress
 from dataclasses import replace
 
-from slopd.agents.discovery import resolve
-from slopd.agents.environment import allowed_environment
 from slopd.agents.prompts import render
-from slopd.agents.providers import api_hosts
 from slopd.daemon.briefs import brief_for
 from slopd.daemon.execution import Order
+from slopd.daemon.places import folder_of, run_prompt
+from slopd.daemon.plan import Plan, Variables
 from slopd.daemon.site import Site
 from slopd.model.agent import AgentCall, Price, Role
 from slopd.model.repo import RepoState
@@ -16,7 +16,6 @@ from slopd.model.sandbox import Sandbox
 from slopd.model.worker import Worker
 from slopd.rules.dispatch import allowance, day_of
 from slopd.rules.text import one_line
-from slopd.settings.load import secrets_in
 from slopd.settings.schema import AgentChoice, AgentLayer
 
 _SUBJECTS = {
@@ -36,12 +35,6 @@ def choice_for(site: Site, job: Job) -> AgentChoice:
     return choice
 
 
-def agent_of(site: Site, job: Job) -> tuple[str, tuple[str, ...]]:
-    """Raises AgentMissing."""
-    choice = choice_for(site, job)
-    return resolve(choice.kind, choice.command, site.context.source.current.environ)
-
-
 def bare_order(state: RepoState, worker: Worker | None, run: Run) -> Order:
     """Enough to save a run's work, though not to start it."""
     subject = _SUBJECTS.get(run.job.role) or (one_line(worker.title, 72) if worker else "")
@@ -49,7 +42,7 @@ def bare_order(state: RepoState, worker: Worker | None, run: Run) -> Order:
     return Order(run.id, run.marker, run.job, branch, state.info.base if state.info else "", subject)
 
 
-def full_order(site: Site, worker: Worker | None, run: Run) -> Order:
+def plan_for(site: Site, worker: Worker | None, run: Run) -> Plan:
     role, repo = run.job.role, site.repo
     setup = (
         None if role in (Role.ANSWER, Role.SUMMARIZE) else repo.setup
@@ -57,22 +50,38 @@ def full_order(site: Site, worker: Worker | None, run: Run) -> Order:
     order = replace(bare_order(site.state, worker, run), setup=setup, verify=repo.verify)
     about = {"SLOPD_REPO": site.state.name} | ({"SLOPD_ISSUE": str(run.issue)} if run.issue else {})
     sandbox = _sandbox(site, shares_caches=worker is not None)
-    order = replace(order, command_env=environment(site, None, Role.VERIFY) | about, sandbox=sandbox)
-    if not role.is_agent:
-        return order
-    call = _call(site, worker, run)
-    env = environment(site, call.kind, role)
-    sandbox = sandbox and replace(sandbox, api_hosts=api_hosts(call.kind, env))
-    return replace(order, call=replace(call, sandboxed=bool(sandbox)), agent_env=env, sandbox=sandbox)
+    call = _call(site, worker, run) if role.is_agent else None
+    if call:
+        _keep_prompt(site, run, call.prompt)
+    folder = folder_of(site.context.home, worker, run).name
+    return Plan(
+        replace(order, command_env=about, sandbox=sandbox, call=call),
+        repo=site.key,
+        worktree=f"{folder}.{worker.id}" if worker else folder,
+        timeout=choice_for(site, run.job).timeout,
+        for_commands=_variables(site, Role.VERIFY),
+        for_agent=_variables(site, role),
+        prices={name: Price(p.input, p.output, p.cached_input) for name, p in site.settings.prices.items()},
+    )
 
 
 def environment(site: Site, kind: str | None, role: Role) -> dict[str, str]:
-    context, loaded = site.context, site.context.source.current
-    own = loaded.repo_envs.get(site.repo.key, {})
-    names = (*site.settings.agent_for(site.repo, role).env, *own)
-    allowed = allowed_environment(kind, {**loaded.environ, **own}, names)
-    context.redact.learn(secrets_in(allowed))
-    return {name: value for name, value in allowed.items() if site.github.client.token not in value}
+    """As it is on the daemon's machine."""
+    context, barred = site.context, [site.github.client.token]
+    return _variables(site, role).over(context.source.current.environ, kind, barred, context.redact)
+
+
+def _variables(site: Site, role: Role) -> Variables:
+    own, token = site.context.source.current.repo_envs.get(site.repo.key, {}), site.github.client.token
+    harmless = {name: value for name, value in own.items() if token not in value}
+    return Variables(site.settings.agent_for(site.repo, role).env, harmless)
+
+
+def _keep_prompt(site: Site, run: Run, prompt: str) -> None:
+    path = run_prompt(site.context.home, run.id)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(prompt, errors="replace")
 
 
 def _sandbox(site: Site, shares_caches: bool) -> Sandbox | None:
@@ -89,21 +98,18 @@ def _sandbox(site: Site, shares_caches: bool) -> Sandbox | None:
 
 def _call(site: Site, worker: Worker | None, run: Run) -> AgentCall:
     job, store = run.job, site.store
-    kind, command = agent_of(site, job)
-    model = choice_for(site, job).model
-    price = site.settings.prices.get(model or kind)
+    choice = choice_for(site, job)
     today = store.runs.spent_since(day_of(site.clock.now()))
     budget = allowance(site.settings, store.spent_on(worker) if worker else 0, today)
     return AgentCall(
-        kind=kind,
-        command=command,
+        kind=choice.kind or "",
+        command=choice.command,
         role=job.role,
         prompt=site.context.redact(render(brief_for(site, worker, run))),
         repo=site.state.name,
         issue=run.issue,
-        model=model,
+        model=choice.model,
         session=job.session,
         meter=job.meter,
         budget_usd=min(budget, job.chore.budget_usd) if job.chore and job.chore.budget_usd else budget,
-        price=Price(price.input, price.output, price.cached_input) if price else None,
     )

@@ -1,6 +1,7 @@
 """At boot, before the first cycle: what the last daemon left running, and left behind."""
 
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from slopd.daemon.context import Context
@@ -11,6 +12,7 @@ from slopd.daemon.pool import Pool
 from slopd.daemon.run_log import RunLog
 from slopd.model.agent import Role
 from slopd.model.process import Ending
+from slopd.model.redact import Redactor
 from slopd.model.run import Result, Run, RunState
 from slopd.rules.text import defuse
 from slopd.runners.processes import reap
@@ -23,8 +25,12 @@ def recover(context: Context, pool: Pool) -> None:
     home, store = context.home, context.store
     folders = [path for path in home.worktrees.glob("*/*/*") if not path.name.startswith(UNSAVED)]
     # A lost or restored database does not know every run, so each worktree names its own.
-    notes = {folder: marker for folder in folders if (marker := _noted_run(folder))}
-    running = [run for run in store.runs.unfinished() if run.state is RunState.RUNNING]
+    notes = {folder: marker for folder in folders if (marker := noted_run(folder))}
+    started = [run for run in store.runs.unfinished() if run.state is RunState.RUNNING]
+    for run in started:
+        if run.host and not pool.take_over(run):
+            pool.finish(run, run.report, run.delivered or Result(Ending.INTERRUPTED))
+    running = [run for run in started if not run.host]
     roots = dict.fromkeys(notes.values()) | {run.marker: run.process for run in running}
     survivors = {marker: reap(marker, root) for marker, root in roots.items()}
     in_use = {
@@ -44,7 +50,7 @@ def recover(context: Context, pool: Pool) -> None:
             store.events.add("run.interrupted", message, run.repo, run.issue, warning=True)
 
 
-def _noted_run(folder: Path) -> str:
+def noted_run(folder: Path) -> str:
     try:
         return run_note(folder).read_text().strip()
     except (OSError, ValueError):
@@ -72,21 +78,23 @@ def _salvage(context: Context, run: Run) -> Result:
 
 
 def _sweep(context: Context, folder: Path) -> None:
-    """A worktree that no worker owns goes, but not before its files are under a ref."""
-    repo, stamp = (
-        folder.parent.relative_to(context.home.worktrees).as_posix(),
-        f"{context.clock.now():%Y%m%dT%H%M%S}",
-    )
-    clone, name = _clone(context, repo), f"rescued/{folder.name}-{stamp}"
-    worktree = Worktree(clone, folder)
+    repo = folder.parent.relative_to(context.home.worktrees).as_posix()
+    if message := retire(_clone(context, repo), folder, context.clock.now(), context.redact):
+        context.store.events.add("worktree.swept", message, repo)
+
+
+def retire(clone: Clone, folder: Path, now: datetime, redact: Redactor) -> str | None:
+    """A worktree that no worker owns goes, but not before its files are under a ref. Says which."""
+    worktree, stamped, message = Worktree(clone, folder), f"{folder.name}-{now:%Y%m%dT%H%M%S}", None
     try:
         if not folder.name.startswith(SCRATCH) and (head := worktree.checked_out):
-            clone.keep(
-                name, worktree.collect(head, "Rescued work", lambda text: defuse(context.redact(text)))
+            rescued = worktree.collect(head, "Rescued work", lambda text: defuse(redact(text)))
+            clone.keep(f"rescued/{stamped}", rescued)
+            message = (
+                f"Removed the stale worktree {folder.name}; its files are at refs/slopd/rescued/{stamped}."
             )
-            message = f"Removed the stale worktree {folder.name}; its files are at refs/slopd/{name}."
-            context.store.events.add("worktree.swept", message, repo)
         worktree.remove()
     except GitError:
         with suppress(OSError):
-            folder.rename(folder.with_name(f"{UNSAVED}{folder.name}-{stamp}"))
+            folder.rename(folder.with_name(f"{UNSAVED}{stamped}"))
+    return message

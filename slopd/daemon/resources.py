@@ -1,38 +1,36 @@
 """Step 5: what the runs use, and the guard against a runaway that fills the machine between cycles."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from slopd.daemon.context import Context
-from slopd.daemon.pool import Live, Pool
+from slopd.daemon.live import Live
+from slopd.daemon.pool import Pool
 from slopd.model.process import Ending
+from slopd.model.redact import Redactor
 from slopd.model.run import Run
 from slopd.model.sample import ProcessUse, Sample
-from slopd.model.worker import Worker
 from slopd.rules import resources
 from slopd.rules.resources import size
-from slopd.runners.sampling import Sampler, headroom
+from slopd.store.store import Store
 
 
 class Resources:
     def __init__(self, context: Context, pool: Pool) -> None:
         self._context, self._store, self._pool = context, context.store, pool
-        self._sampler = Sampler()
 
     def watch(self, scheduled: bool) -> None:
-        context, limits = self._context, self._context.settings.limits
+        runner, limits = self._pool.runner, self._context.settings.limits
         running = [live for live in self._pool.live.values() if not live.ended.is_set()]
         if not running:
             return
         # One at a time: the memory of a run that is being stopped is about to come back.
-        tight = resources.is_nearly_gone(headroom(context.home.path), limits)
+        tight = runner.is_short_of_memory()
         tight = tight and not any(live.stop.ending is Ending.OUT_OF_MEMORY for live in running)
         if not (scheduled or tight):
             return
-        trees = self._sampler.sample(
-            {live.run.marker: live.process for live in running}, context.clock.monotonic()
-        )
-        rss = {live.run.id: sum(process.rss for process in trees[live.run.marker]) for live in running}
+        trees = runner.sample(running)
+        rss = {live.run.id: sum(process.rss for process in trees[live.run.id]) for live in running}
         victim = resources.runaway(rss, limits) if tight else None
         # Stopping comes before storing, which a full disk could prevent.
         for live in running:
@@ -42,10 +40,10 @@ class Resources:
                 live.stop.because(Ending.OUT_OF_MEMORY)
         with self._store.transaction():
             for live in running:
-                if trees[live.run.marker] and (scheduled or live.run.id == victim):
-                    self._record(live, trees[live.run.marker], rescued=live.run.id == victim)
+                if trees[live.run.id] and (scheduled or live.run.id == victim):
+                    self._record(live, trees[live.run.id], rescued=live.run.id == victim)
 
-    def _record(self, live: Live, processes: list[ProcessUse], rescued: bool) -> None:
+    def _record(self, live: Live, processes: Sequence[ProcessUse], rescued: bool) -> None:
         context, store, run = self._context, self._store, live.run
         worker, limits = store.workers.of_run(run), context.settings.limits
         rss, cpu = sum(p.rss for p in processes), sum(p.cpu_percent for p in processes)
@@ -54,36 +52,31 @@ class Resources:
         if worker and not worker.status.ended:
             store.memos.samples.put(live.samples, worker.id)
         store.runs.change(run.id, lambda run: replace(run, peak_rss=max(run.peak_rss, rss)))
-        tell = partial(
-            store.events.add, repo=run.repo, issue=run.issue, warning=True, title=_title(worker, run)
-        )
         if rescued:
-            step = "Find what took the memory" + (
-                f", then run `slopd retry {worker.issue}`." if worker else "."
-            )
-            tell(
-                "memory.rescue",
-                f"Free memory was nearly gone, so its run of {size(rss)} was stopped.",
-                next_step=step,
-            )
+            tell_rescue(store, run, rss)
         if rss > limits.memory:
-            named = [replace(process, name=_unless_secret(context, process.name)) for process in processes]
+            named = [replace(p, name=unless_secret(context.redact, p.name)) for p in processes]
             report = resources.breach_report(worker, run, live.samples, named, limits, live.stop.is_set())
             if store.journal.plan(run.repo, report):  # the journal's row is the latch
                 step = "slopd files an issue on the repository with the details."
-                tell(
-                    "memory.breach",
-                    f"Its run uses {size(rss)}, over the limit of {size(limits.memory)}.",
-                    next_step=step,
-                )
-                live.site.woken.set()
+                message = f"Its run uses {size(rss)}, over the limit of {size(limits.memory)}."
+                _tell(store, run, "memory.breach", message, step)
+                live.wake_site()
 
 
-def _title(worker: Worker | None, run: Run) -> str:
-    return worker.title if worker else run.job.chore.title if run.job.chore else ""
+def tell_rescue(store: Store, run: Run, rss: int) -> None:
+    retry = f", then run `slopd retry {run.issue}`" if store.workers.of_run(run) else ""
+    message = f"Free memory was nearly gone, so its run of {size(rss)} was stopped."
+    _tell(store, run, "memory.rescue", message, f"Find what took the memory{retry}.")
 
 
-def _unless_secret(context: Context, name: str) -> str:
+def unless_secret(redact: Redactor, name: str) -> str:
     """The system cuts names short, so part of a secret must be caught too."""
     pieces = (name[start : start + 8] for start in range(len(name) - 7))
-    return "?" if any(piece in secret for piece in pieces for secret in context.redact.secrets) else name
+    return "?" if any(piece in secret for piece in pieces for secret in redact.secrets) else name
+
+
+def _tell(store: Store, run: Run, kind: str, message: str, step: str) -> None:
+    worker = store.workers.of_run(run)
+    title = worker.title if worker else run.job.chore.title if run.job.chore else ""
+    store.events.add(kind, message, run.repo, run.issue, warning=True, title=title, next_step=step)

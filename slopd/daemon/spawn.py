@@ -3,59 +3,64 @@
 from collections.abc import Mapping
 
 from slopd.agents.discovery import AgentMissing
+from slopd.daemon.containment import tell_daily
 from slopd.daemon.context import Context
-from slopd.daemon.orders import agent_of
 from slopd.daemon.pool import Pool
 from slopd.daemon.site import Site
 from slopd.model.run import Run, RunState
 from slopd.model.why import Why
 from slopd.rules import dispatch
 from slopd.rules.explain import PAUSED
-from slopd.rules.resources import too_tight
-from slopd.runners.sampling import headroom
 
 
 def spawn_runs(context: Context, pool: Pool, sites: Mapping[str, Site]) -> None:
     ready = {key for key, site in sites.items() if site.may_spawn}
     runs = {run.id: run for run in context.store.runs.unfinished()}
-    pending = [
-        r for r in runs.values() if r.state is RunState.PENDING and r.repo in ready and r.after not in runs
-    ]
+    _withdraw_held(context, pool, {key: sites[key] for key in ready})
+    waiting = (r for r in runs.values() if r.state is RunState.PENDING and r.id not in pool.live)
+    pending = [r for r in waiting if r.repo in ready and r.after not in runs]
     while pending:
         run = dispatch.next_in_line(pending, [live.run for live in pool.live.values()])
         pending.remove(run)
         site = sites[run.repo]
         try:
-            agent = agent_of(site, run.job)[0] if run.job.role.is_agent else None
-            why = _held(context, pool, site, run, agent)
+            agent = pool.runner.agent_of(site, run.job) if run.job.role.is_agent else None
+            is_full = len(pool.live) >= context.settings.limits.runs
+            why = _held(context, pool, site, run, agent) or (dispatch.NO_SLOT if is_full else None)
         except AgentMissing as missing:
             why = Why("The agent's program is missing.", str(missing), needs_you=True)
         if why is None:
             pool.start(site, run, agent)
         elif why != run.why:
             _hold(context, run, why)
-            for waiting in (other for other in runs.values() if other.after == run.id):
-                context.store.runs.update(waiting.id, why=why)
+            for follower in (other for other in runs.values() if other.after == run.id):
+                context.store.runs.update(follower.id, why=why)
+
+
+def _withdraw_held(context: Context, pool: Pool, ready: Mapping[str, Site]) -> None:
+    """What would keep a run from starting also takes it back while it waits for a machine."""
+    for live in pool.live.values():
+        run, site = live.run, ready.get(live.run.repo)
+        if run.state is RunState.PENDING and (site is None or _held(context, pool, site, run, run.agent)):
+            pool.runner.withdraw(live)
 
 
 def _held(context: Context, pool: Pool, site: Site, run: Run, agent: str | None) -> Why | None:
     store, now = context.store, context.clock.now()
     if site.state.paused:
         return PAUSED
-    if obstacle := pool.containment.obstacle(site, run.job.role, agent):
+    if obstacle := pool.runner.obstacle(site, run, agent):
         return obstacle
-    if tight := too_tight(headroom(context.home.path), context.settings.limits):
-        _tell_daily(context, "machine.low", tight)
-        return tight
     if agent:
         hold = (store.memos.holds.get() or {}).get(agent)
-        probing = any(live.run.agent == agent for live in pool.live.values())  # one run finds out for all
+        others = (live.run for live in pool.live.values() if live.run.id != run.id)
+        probing = any(other.agent == agent for other in others)  # one run finds out for all
         if hold and (hold.since <= now < hold.until or probing):
             return dispatch.hold_why(agent, hold)
         if spent := dispatch.day_spent(context.settings, store.runs.spent_since(dispatch.day_of(now))):
-            _tell_daily(context, "budget.spent", spent)
+            tell_daily(context, "budget.spent", spent)
             return spent
-    return dispatch.NO_SLOT if len(pool.live) >= context.settings.limits.runs else None
+    return None
 
 
 def _hold(context: Context, run: Run, why: Why) -> None:
@@ -63,9 +68,3 @@ def _hold(context: Context, run: Run, why: Why) -> None:
         context.store.runs.update(run.id, why=why)
         if why is not dispatch.NO_SLOT:
             context.store.events.add("run.held", why.reason, run.repo, run.issue, next_step=why.next_step)
-
-
-def _tell_daily(context: Context, kind: str, why: Why) -> None:
-    events = context.store.events
-    if not events.since([kind], dispatch.day_of(context.clock.now())):
-        events.add(kind, why.reason, warning=True, next_step=why.next_step)

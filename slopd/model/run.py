@@ -59,6 +59,12 @@ class Job:
     session: str | None = None  # resume this one
     meter: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def commits(self) -> tuple[str, ...]:
+        """All that a clone must hold to carry it out."""
+        merged = (self.merging.other, self.merging.fork, self.merging.base) if self.merging else ()
+        return tuple(dict.fromkeys(filter(None, (self.head, self.origin, self.fork, *merged))))
+
 
 @dataclass(frozen=True)
 class Result:
@@ -100,6 +106,9 @@ class Run:
     report: Report = field(default_factory=Report)
     result: Result | None = None
     peak_rss: int = 0
+    host: str | None = None  # these three are for a run on another machine
+    due_at: datetime | None = None
+    delivered: Result | None = None  # checked and safe, though not yet its result
     id: int = 0
 
 

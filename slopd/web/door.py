@@ -88,6 +88,19 @@ class Door:
         return response
 
 
+class HostDoor:
+    """The hosts' endpoint has one key. It opens nothing else, and the board's token does not open this."""
+
+    def __init__(self, app: ASGIApp, secret: str) -> None:
+        self._app, self._expected = app, f"Bearer {secret}"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_host = _same(Request(scope).headers.get("authorization", ""), self._expected)
+        reason = "The secret is wrong. Give SLOPD_HOSTS_SECRET the same value on both machines."
+        refusal = PlainTextResponse(reason, 401, {"www-authenticate": "Bearer"})
+        await (self._app if is_host else refusal)(scope, receive, send)
+
+
 def _is_page(path: str) -> bool:
     return not path.startswith(("/api/", "/hooks/", "/metrics", "/healthz"))
 

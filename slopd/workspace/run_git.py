@@ -104,11 +104,9 @@ class RunGit:
         return tip if self._clone.has(tip) else None
 
     def _check_trees(self, revisions: bytes) -> None:
-        """A few trees that each name the next many times unfold into billions of paths."""
         git = self._clone.git
         for sha in git("rev-list", f"--max-count={MOST_COMMITS}", "--stdin", stdin=revisions).text.split():
-            if len(git("ls-tree", "-r", "-t", "-z", sha, limit=_LISTING_LIMIT).out) > _LISTING_LIMIT:
-                raise GitError(f"{sha[:7]} holds too many paths")
+            check_tree(self._clone, sha)
 
     def _tip(self) -> str | None:
         value = self._read("HEAD")
@@ -136,6 +134,12 @@ class RunGit:
         path = self._path / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(os.fsencode(text + "\n"))
+
+
+def check_tree(clone: Clone, sha: str) -> None:
+    """A few trees that each name the next many times unfold into billions of paths."""
+    if len(clone.git("ls-tree", "-r", "-t", "-z", sha, limit=_LISTING_LIMIT).out) > _LISTING_LIMIT:
+        raise GitError(f"{sha[:7]} holds too many paths")
 
 
 def _quoted(text: str) -> str:

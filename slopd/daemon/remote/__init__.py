@@ -1,0 +1,12 @@
+"""Runs on other machines. The daemon's side is `runner`; that of `slopd worker` is `host`."""
+
+from importlib.util import find_spec
+
+from slopd.settings.errors import SettingsError
+
+HOST_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
+
+
+def require_temporal() -> None:
+    if find_spec("temporalio") is None:
+        raise SettingsError("[temporal] needs slopd's extra: run `pip install 'slopd[temporal]'`.")

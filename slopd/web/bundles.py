@@ -1,0 +1,194 @@
+"""The hosts' endpoint: orders and commits go out, commits, logs and results come in.
+
+It is a server of its own, so that it can face the network while the board stays on loopback.
+"""
+
+import re
+import socket
+import ssl
+import threading
+from collections.abc import AsyncIterator, Iterator
+from contextlib import ExitStack, contextmanager
+from tempfile import TemporaryFile
+from typing import IO, Annotated, TypeVar
+
+import uvicorn
+from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import PlainTextResponse, StreamingResponse
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp
+
+from slopd.daemon.context import Context
+from slopd.daemon.daemon import Daemon
+from slopd.daemon.plan import Plan
+from slopd.daemon.remote import HOST_NAME
+from slopd.daemon.remote.offer import Offer
+from slopd.daemon.remote.runner import RemoteRunner
+from slopd.daemon.remote.wire import Away, Delivery, Gone, Hello, Rejected
+from slopd.settings.errors import SettingsError
+from slopd.store.errors import StoreError
+from slopd.store.tables import decode, encode
+from slopd.web.door import BODY_LIMIT, HostDoor
+from slopd.web.server import _route_logs
+from slopd.workspace.errors import GitError
+
+BUNDLE_LIMIT = 2 * 2**30
+_STATUSES = {Gone: 410, Rejected: 422, GitError: 422, ClientDisconnect: 400}
+_STATUSES |= {Away: 503, StoreError: 503, OSError: 503}
+_T = TypeVar("_T")
+
+router = APIRouter(prefix="/hosts")
+
+
+def _offer(request: Request, ticket: str) -> Offer:
+    runner: RemoteRunner = request.app.state.runner
+    return runner.offer(ticket)
+
+
+async def _chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
+    size = 0
+    async for chunk in request.stream():
+        if (size := size + len(chunk)) > limit:
+            raise HTTPException(413, f"The body is over {limit} bytes.")
+        yield chunk
+
+
+async def _body(request: Request) -> bytes:
+    return b"".join([chunk async for chunk in _chunks(request, BODY_LIMIT)])
+
+
+Run = Annotated[Offer, Depends(_offer)]
+Host = Annotated[str, Header(alias="slopd-host", pattern=f"^{HOST_NAME}$")]
+Body = Annotated[bytes, Depends(_body)]
+
+
+@router.post("/hello")
+def hello(request: Request, host: Host, body: Body) -> None:
+    told = request.app.state.context.redact.deep(_read(Hello, body))
+    problem = told.problem and re.sub(r"\s+", " ", told.problem)[:1000]
+    request.app.state.runner.roster.hear(Hello(host, told.protocol, told.queue, problem))
+
+
+@router.get("/runs/{ticket}/order")
+def order(run: Run, host: Host) -> Response:
+    return Response(encode(Plan, run.plan(host)), media_type="application/json")
+
+
+@router.post("/runs/{ticket}/claim")
+def claim(run: Run, host: Host) -> None:
+    run.claim(host)
+
+
+@router.post("/runs/{ticket}/decline")
+def decline(run: Run, host: Host, body: Body) -> None:
+    run.decline(host, body.decode(errors="replace"))
+
+
+@router.get("/runs/{ticket}/bundle")
+def download(request: Request, run: Run, host: Host, known: str = "") -> Response:
+    with ExitStack() as stack:
+        file = stack.enter_context(_scratch(request))
+        run.write_commits(host, known.split(","), file)
+        stack.pop_all()
+    return StreamingResponse(_drain(file), media_type="application/octet-stream")
+
+
+@router.put("/runs/{ticket}/bundle")
+async def upload(request: Request, run: Run, host: Host) -> None:
+    await run_in_threadpool(run.admit, host)
+    with _scratch(request) as file:
+        async for chunk in _chunks(request, BUNDLE_LIMIT):
+            file.write(chunk)
+        await run_in_threadpool(run.read_commits, host, file)
+
+
+@router.put("/runs/{ticket}/log")
+def log(run: Run, host: Host, offset: int, body: Body) -> None:
+    run.add_log(host, offset, body)
+
+
+@router.post("/runs/{ticket}/result")
+def result(run: Run, host: Host, body: Body) -> None:
+    run.deliver(host, _read(Delivery, body))
+
+
+@contextmanager
+def serving_hosts(daemon: Daemon) -> Iterator[None]:
+    """Raises SettingsError if it cannot be served: no run would ever start."""
+    runner = daemon.pool.runner
+    assert isinstance(runner, RemoteRunner)
+    settings, (host, port) = runner.settings, runner.settings.endpoint
+    config = uvicorn.Config(
+        _build(daemon.context, runner),
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=2,
+        ssl_certfile=settings.listen_cert,
+        ssl_keyfile=settings.listen_key,
+        ssl_keyfile_password="",  # or OpenSSL would ask the terminal
+    )
+    try:
+        config.load()
+    except (OSError, ssl.SSLError) as error:
+        raise SettingsError(
+            f"Cannot use `temporal.listen_cert` and `listen_key` ({error.strerror}). Name two PEM files."
+        ) from None
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot listen for hosts on {settings.listen} ({error.strerror}). Change `temporal.listen`."
+        ) from None
+    if not (settings.listen_cert or host in ("localhost", "::1") or host.startswith("127.")):
+        message = "Hosts reach the daemon without TLS: the network sees their secret, prompts and code."
+        step = "Set `temporal.listen_cert` and `listen_key`, unless the network is encrypted."
+        daemon.context.store.events.add("hosts.unencrypted", message, warning=True, next_step=step)
+    _route_logs()
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="hosts", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join(5)
+        listener.close()
+
+
+def _build(context: Context, runner: RemoteRunner) -> ASGIApp:
+    app = FastAPI(openapi_url=None)
+    app.state.context, app.state.runner = context, runner
+    app.include_router(router)
+
+    def explain(request: Request, error: Exception) -> Response:
+        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        return PlainTextResponse(context.redact(str(error)) or "This run is not yours, or is over.", status)
+
+    for kind in _STATUSES:
+        app.add_exception_handler(kind, explain)
+    return HostDoor(app, runner.keys.secret)
+
+
+def _read(kind: type[_T], body: bytes) -> _T:
+    try:
+        return decode(kind, body.decode())
+    except (ValueError, RecursionError):
+        raise Rejected("The body cannot be read. Install the same slopd on both machines.") from None
+
+
+def _scratch(request: Request) -> IO[bytes]:
+    """In the home, since /tmp may be memory."""
+    return TemporaryFile(dir=request.app.state.context.home.path)
+
+
+def _drain(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        while chunk := file.read(2**18):
+            yield chunk
