@@ -52,6 +52,8 @@ def _seconds(hosts: int) -> float:
         }
         own = {"cycle": "1s", "repos": [{"name": NAME, "review": False}], "limits": {"runs": ISSUES}}
         home = Home(folder / "daemon")
+        home.create()
+        home.env_file.write_text(f"SLOPD_HOSTS_SECRET={environ['SLOPD_HOSTS_SECRET']}\n")
         daemon = stack.enter_context(practice_daemon(forge, home, settings | own, environ, clock, Redactor()))
         stack.enter_context(serving_hosts(daemon))
         for number in range(hosts):
