@@ -8,8 +8,6 @@ import sysconfig
 import venv
 from pathlib import Path
 
-import pytest
-
 TOP = Path(__file__).resolve().parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check", "--no-cache-dir"]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
@@ -41,17 +39,39 @@ def git_url(folder):
     return f"git+{copy.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_slopd_runs_the_demo(tmp_path, source):
-    place = tmp_path / "venv"
+def install(source, folder):
+    """Gives the environment and its slopd package."""
+    folder.mkdir()
+    place = folder / "venv"
     venv.create(place, symlinks=True)
     python = place / "bin" / "python"
     # A folder named in a .pth file lends its libraries, but not its own .pth files: no editable slopd.
     (libraries,) = place.glob("lib/*/site-packages")
     (libraries / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    run(python, *PIP[1:], "install", *OFFLINE, "--ignore-installed", source(tmp_path), cwd=tmp_path)
+    run(
+        python,
+        *PIP[1:],
+        "install",
+        *OFFLINE,
+        "--no-compile",
+        "--ignore-installed",
+        source(folder),
+        cwd=folder,
+    )
+    assert run(python, "-B", "-c", "import slopd; print(slopd.__file__)", cwd=folder).startswith(
+        str(libraries)
+    )
+    return place, libraries / "slopd"
+
+
+def contents(package):
+    return {path.relative_to(package): path.read_bytes() for path in package.rglob("*") if path.is_file()}
+
+
+def test_a_wheel_and_a_git_url_install_the_same_slopd_and_it_runs_the_demo(tmp_path):
+    (_, from_wheel), (place, from_git) = (install(way, tmp_path / way.__name__) for way in (wheel, git_url))
+    assert contents(from_wheel) == contents(from_git)
 
     told = run(place / "bin" / "slopd", "demo", "--exit", cwd=tmp_path)
 
     assert "As expected: 5 merged, 1 failed, 1 refused" in told and "audit is clean" in told
-    assert run(python, "-c", "import slopd; print(slopd.__file__)", cwd=tmp_path).startswith(str(libraries))

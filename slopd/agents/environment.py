@@ -25,7 +25,7 @@ OWN = {
 }
 GITHUB_TOKENS = "GITHUB_*TOKEN GH_*TOKEN GITHUB_PAT GH_PAT"
 # Each of these would let a run push as the operator.
-NEVER = f"{GITHUB_TOKENS} GITHUB_APP_* SSH_AUTH_SOCK SSH_ASKPASS GIT_ASKPASS"
+NEVER = f"{GITHUB_TOKENS} SSH_AUTH_SOCK SSH_ASKPASS GIT_ASKPASS"
 
 
 def allowed_environment(kind: str | None, environ: Mapping[str, str], extra: Sequence[str]) -> dict[str, str]:

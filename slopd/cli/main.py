@@ -1,5 +1,7 @@
 """The `slopd` command line. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -192,6 +194,9 @@ def _send(verb: str, subject: str | None) -> None:
 
 
 def main() -> None:
+    # Importing makes a great many objects and no garbage; looking for some takes a fifth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="slopd")
     except Exception as error:

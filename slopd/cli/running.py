@@ -1,5 +1,6 @@
 """`slopd run`."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -44,6 +45,7 @@ def run(repos: list[str]) -> None:
 
                 stack.enter_context(serving_hosts(daemon))
             stack.enter_context(supervised(os.environ, daemon.is_alive))
+            gc.set_threshold(700)  # Python's own, now that the imports are done and memory matters
             loop.run()
 
 

@@ -127,7 +127,7 @@ class Daemon:
 
 @contextmanager
 def booted(home: Home, source: SettingsSource, clock: Clock, redact: Redactor) -> Iterator[Daemon]:
-    credentials = check_start(source.current, redact)
+    credentials = check_start(source.current, redact, agents=not source.current.settings.temporal.address)
     home.create()
     with only_instance(home), ExitStack() as stack:
         store = Store.boot(home.database, clock)

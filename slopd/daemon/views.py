@@ -171,6 +171,7 @@ def _run(run: Run) -> View:
         "id": run.id,
         "role": run.job.role,
         "agent": run.agent,
+        "host": run.host,
         "state": run.state,
         "ending": run.result and run.result.ending,
         "exit_code": run.result and run.result.code,

@@ -48,6 +48,7 @@ KINDS = {
     "routine.invalid": Kind("A routine's file is broken", Urgency.WARNING),
     "sensor.failed": Kind("A sensor failed", Urgency.WARNING),
     "webhook.undelivered": Kind("A webhook gets no events", Urgency.WARNING),
+    "temporal.down": Kind("Temporal does not answer", Urgency.FAILURE),
     "repo.degraded": Kind("Workers keep failing", Urgency.FAILURE, pages=("issues",)),
     "repo.blocked": Kind("Blocked", Urgency.FAILURE),
     "agent.paused": Kind("The agent is paused", Urgency.WARNING),

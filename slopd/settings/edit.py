@@ -41,7 +41,7 @@ def set_values(
     edited = files._replace(settings=tomlkit.dumps(document).encode())
     interpret(edited, home, environ or {}, [repo] if repo else [])
     home.create()
-    _replace(home.settings_file.resolve(), edited.settings)
+    replace_file(home.settings_file.resolve(), edited.settings)
 
 
 def _set(section: Section, key: str, value: object) -> None:
@@ -88,7 +88,8 @@ def _entry(document: Section, spelling: str) -> Section:
     return found
 
 
-def _replace(path: Path, data: bytes) -> None:
+def replace_file(path: Path, data: bytes, private: bool = False) -> None:
+    """All at once. The file keeps its mode, unless it is to be private."""
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".slopd-edit-") as folder:
             draft = Path(folder, path.name)
@@ -97,7 +98,7 @@ def _replace(path: Path, data: bytes) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            if path.exists():
+            if path.exists() and not private:
                 shutil.copymode(path, draft)
             draft.replace(path)
     except OSError as error:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError, IntegrityError
@@ -45,14 +46,26 @@ class Database:
             finally:
                 self._local.session = None
 
+    def scalar(self, query: str, *values: object) -> Any:
+        """For the look-ups that every cycle makes many times: the ORM would take most of their time."""
+        if (outer := getattr(self._local, "session", None)) is not None:
+            outer.flush()
+            return outer.connection().exec_driver_sql(query, values).scalar()
+        with self._as_store_error(), self.engine.connect() as connection:
+            return connection.exec_driver_sql(query, values).scalar()
+
     def close(self) -> None:
         self.engine.dispose()
 
     @contextmanager
     def _session(self) -> Iterator[Session]:
+        with self._as_store_error(), Session(self.engine, expire_on_commit=False) as session:
+            yield session
+
+    @contextmanager
+    def _as_store_error(self) -> Iterator[None]:
         try:
-            with Session(self.engine, expire_on_commit=False) as session:
-                yield session
+            yield
         except IntegrityError:
             raise
         except DBAPIError as error:

@@ -22,9 +22,8 @@ class Memo(Generic[T]):
     kind: type[T]
 
     def get(self, key: object = "") -> T | None:
-        with self.database.read() as session:
-            row = session.get(MemoRow, f"{self.name}:{key}")
-            return decode(self.kind, row.data) if row else None
+        data = self.database.scalar("SELECT data FROM memo WHERE key = ?", f"{self.name}:{key}")
+        return decode(self.kind, data) if data else None
 
     def put(self, value: T | None, key: object = "") -> None:
         """None forgets it."""

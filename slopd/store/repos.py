@@ -1,6 +1,7 @@
 """Repositories."""
 
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 from sqlmodel import col, or_, select
@@ -14,6 +15,7 @@ from slopd.store.tables import RepoRow, decode, encode
 class Repos:
     def __init__(self, database: Database) -> None:
         self._db = database
+        self._decode = lru_cache(256)(partial(decode, RepoState))  # each step of a cycle asks for it
 
     def all(self) -> list[RepoState]:
         with self._db.read() as session:
@@ -22,8 +24,9 @@ class Repos:
             ]
 
     def get(self, key: str) -> RepoState:
-        with self._db.read() as session:
-            return decode(RepoState, session.get_one(RepoRow, key).data)
+        if (data := self._db.scalar("SELECT data FROM repo WHERE key = ?", key)) is None:
+            raise KeyError(key)
+        return self._decode(data)
 
     def named(self, name: str) -> RepoState | None:
         """By the name that it has now, or the one that it was first watched under."""

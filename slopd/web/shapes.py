@@ -152,3 +152,8 @@ class NewWork(BaseModel):
     issue: int | None = Field(None, ge=1, lt=2**53)
     title: str = Field("", max_length=256)
     body: str = Field("", max_length=50_000)
+
+
+def sendable(text: str) -> str:
+    """An error can quote its input, which may hold half a surrogate pair."""
+    return text.encode(errors="replace").decode()

@@ -58,6 +58,11 @@ def _database(home: Home, loaded: Loaded) -> Result:
     return ok("It is sound.")
 
 
+def _of_runs(check: Callable[[Home, Loaded], Result]) -> Callable[[Home, Loaded], Result]:
+    elsewhere = ok("Runs are carried out on hosts; `slopd worker` checks its own.")
+    return lambda home, loaded: elsewhere if loaded.settings.temporal.address else check(home, loaded)
+
+
 def _sandbox(home: Home, loaded: Loaded) -> Result:
     limited = any(repo.network is not None for repo in loaded.settings.repos)
     if loaded.settings.agent.sandbox == "off":
@@ -146,9 +151,9 @@ CHECKS: dict[str, Callable[[Home, Loaded], Result]] = {
     "git": _git,
     "disk": _disk,
     "database": _database,
-    "sandbox": _sandbox,
-    "agent": _agent,
-    "login": _login,
+    "sandbox": _of_runs(_sandbox),
+    "agent": _of_runs(_agent),
+    "login": _of_runs(_login),
     "alerts": _alerts,
 }
 NEED_SETTINGS = ("agent", "login", "alerts")  # the defaults would say nothing true of these

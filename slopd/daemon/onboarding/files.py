@@ -1,9 +1,7 @@
 """Writes slopd.toml and slopd.env. Each changes whole or not at all, and only if the result loads."""
 
 import io
-import os
 import shlex
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +12,7 @@ from dotenv.parser import parse_stream
 from slopd.agents.discovery import INSTALL, AgentMissing, resolve
 from slopd.daemon.onboarding.commands import Commands
 from slopd.settings.addresses import GITHUB_API
-from slopd.settings.edit import set_values
+from slopd.settings.edit import replace_file, set_values
 from slopd.settings.errors import SettingsError
 from slopd.settings.home import Home
 from slopd.settings.load import Files, interpret, load
@@ -135,12 +133,4 @@ def _first_settings(entry: Entry) -> str:
 
 def _write(home: Home, path: Path, data: bytes) -> None:
     home.create()
-    path = path.resolve()
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".slopd-edit-") as folder:
-        draft = Path(folder, path.name)
-        draft.touch(mode=0o600)
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+    replace_file(path.resolve(), data, private=True)

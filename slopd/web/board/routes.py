@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Query, Request, Response
-from fastapi.exception_handlers import http_exception_handler, request_validation_exception_handler
+from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from slopd.daemon import history, tuning
 from slopd.web.board import fields, memory, overview, plots, routines, wording, worker
 from slopd.web.desk import AtDesk, Desk, Number, Repo
+from slopd.web.shapes import sendable
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -109,7 +110,11 @@ async def _refused(request: Request, error: HTTPException) -> Response:
 
 
 async def _malformed(request: Request, error: RequestValidationError) -> Response:
-    if request.url.path.startswith(_FOR_PROGRAMS):
-        return await request_validation_exception_handler(request, error)
+    if request.url.path.startswith(_FOR_PROGRAMS):  # FastAPI's own reply quotes the input, even if it is NaN
+        faults = [
+            {"type": e["type"], "loc": [sendable(str(part)) for part in e["loc"]], "msg": sendable(e["msg"])}
+            for e in error.errors()
+        ]
+        return JSONResponse({"detail": faults}, 422)
     reason = " ".join(f"`{problem['loc'][-1]}`: {problem['msg']}." for problem in error.errors())
     return page(request, "missing.html", 404, reason=reason)
