@@ -121,7 +121,9 @@ def _check(service: Service) -> list[str]:
     home = service.home
     loaded = load(home, environment_of(service, os.environ))
     problems, warnings, for_runs = list(_start_problems(loaded, service)), [], set[str]()
-    for choice in _agents(loaded.settings):
+    for choice in (
+        [] if loaded.settings.temporal.address else _agents(loaded.settings)
+    ):  # hosts have their own
         try:
             kind, (program, *_) = resolve(choice.kind, choice.command, loaded.environ)
         except AgentMissing as missing:

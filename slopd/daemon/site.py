@@ -71,6 +71,11 @@ class Site:
             info = find_repo(client, state.name, info.id if info else None)
         if info != state.info:
             self._identify(info)
+        if other := loaded.left_out & {self.key, info.name.lower()}:  # its `merge = "never"` would be ignored
+            raise NoRepository(
+                f"{self.repo.name} is in slopd.toml as {min(other)}, and those settings would not apply.",
+                f"Name it {info.name} both there and on the command line.",
+            )
         if not hasattr(self, "github") or (client, info) != (self.github.client, self.github.info):
             self.github = Repository(client, info)
             self.ci = Ci(self.github)

@@ -28,6 +28,7 @@ class Loaded:
     environ: Mapping[str, str] = field(repr=False)  # slopd.env, under the real environment
     secrets: frozenset[str] = field(repr=False)
     repo_envs: Mapping[str, Mapping[str, str]] = field(repr=False)  # each `env_file`, by repository key
+    left_out: frozenset[str] = frozenset()  # keys of entries that the command line did not select
 
 
 class Files(NamedTuple):
@@ -56,6 +57,7 @@ def interpret(files: Files, home: Home, environ: Mapping[str, str], repos: Seque
     settings = _validate(_merge(written, overriding), home, variables)
     for spelling in [*_spellings(written), *chosen]:
         _check_host(spelling, settings.github.api_url)
+    entries = {repo.key for repo in settings.repos}
     if chosen:
         settings = _select(settings, chosen, home, variables)
 
@@ -66,7 +68,8 @@ def interpret(files: Files, home: Home, environ: Mapping[str, str], repos: Seque
     }
     repo_envs = read_repo_envs(settings, home, variables)
     secrets = frozenset(urls).union(*map(secrets_in, (env_file, overridden | passed, *repo_envs.values())))
-    return Loaded(settings, variables, secrets | _sensor_secrets(settings, variables), repo_envs)
+    left_out = frozenset(entries - {repo.key for repo in settings.repos})
+    return Loaded(settings, variables, secrets | _sensor_secrets(settings, variables), repo_envs, left_out)
 
 
 def secrets_in(variables: Mapping[str, str]) -> frozenset[str]:

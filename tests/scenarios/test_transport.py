@@ -200,3 +200,16 @@ def test_a_repository_that_hangs_holds_up_no_other(world):
         loop.stop()
         world.forge.heal()
         thread.join()
+
+
+def test_a_new_name_on_the_command_line_does_not_shed_the_old_names_settings(world):
+    world.configure({"merge": "never"})
+    world.step()
+    world.stop()
+    world.repo.rename("owner/new")
+    world.environ["SLOPD_REPOS"] = "owner/new"
+    world.issue()
+
+    world.step(2)
+
+    assert world.worker() is None and "would not apply" in world.status()["repos"][0]["trouble"]["reason"]
