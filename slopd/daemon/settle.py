@@ -30,12 +30,20 @@ def settle_workers(site: Site) -> None:
             if not worker.status.ended:
                 if worker.enqueued and worker.pull and not site.state.guard.enabled:  # no gate is looking
                     _leave_queue(site, worker.pull)
-                if worker.trouble is None or worker.trouble.needs_you:  # a hiccup is not worth an edit
+                if _is_worth_an_edit(site, worker):
                     show_status(site, worker)
             elif not worker.settled:
                 _settle(site, worker)
         except LOCAL_TROUBLE as error:
             logger.warning("{}#{}: {}", site.key, worker.issue, why_of(site, error).reason)
+
+
+def _is_worth_an_edit(site: Site, worker: Worker) -> bool:
+    """Each costs quota, so a hiccup is not, and `setup` or `verify` only once it has lasted a cycle."""
+    if worker.trouble:
+        return worker.trouble.needs_you
+    run = site.store.runs.get(worker.run)
+    return run is None or run.job.role.is_agent or site.clock.now() - run.asked_at >= site.settings.cycle
 
 
 def _settle(site: Site, worker: Worker) -> None:
