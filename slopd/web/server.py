@@ -1,5 +1,6 @@
 """Serves the board from a thread of the daemon."""
 
+import asyncio
 import logging
 import socket
 import threading
@@ -40,12 +41,13 @@ def serving(daemon: Daemon, host: str, port: int) -> Iterator[str | None]:
         access_log=False,  # the sign-in link would be in it
         proxy_headers=False,
         server_header=False,
+        date_header=False,
         lifespan="off",
         ws="none",
         timeout_graceful_shutdown=2,
     )
     _route_logs()
-    server = uvicorn.Server(config)
+    server = _QuietServer(config, desk.closing)
     thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
     thread.start()
     try:
@@ -54,11 +56,22 @@ def serving(daemon: Daemon, host: str, port: int) -> Iterator[str | None]:
         yield url
     finally:
         desk.closing.set()
-        server.should_exit = True
         thread.join(5)
         listener.close()
         with suppress(StoreError):
             context.store.memos.board.put(None)
+
+
+class _QuietServer(uvicorn.Server):
+    """Uvicorn wakes ten times a second to see whether to stop, which is most of an idle daemon's CPU."""
+
+    def __init__(self, config: uvicorn.Config, closing: threading.Event) -> None:
+        super().__init__(config)
+        self._closing = closing
+
+    async def main_loop(self) -> None:
+        await self.on_tick(0)  # sets the headers of every reply
+        await asyncio.to_thread(self._closing.wait)
 
 
 class _ToLoguru(logging.Handler):
