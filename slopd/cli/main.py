@@ -27,7 +27,7 @@ app.add_typer(routines_group.routines, name="routines")
 def init(
     repo: Annotated[str | None, typer.Argument(metavar="[REPO]", help="Default: this clone's.")] = None,
     yes: Yes = False,
-    agent: Annotated[str | None, typer.Option(help="Default: the first one installed.")] = None,
+    agent: Annotated[str | None, typer.Option(help="claude, codex or a command. Default: from PATH.")] = None,
     verify: Annotated[str | None, typer.Option(help="The command to run before each push.")] = None,
 ) -> None:
     """Set slopd up for a repository, step by step."""
@@ -143,7 +143,7 @@ def guards(
     yes: Yes = False,
     json: Json = False,
 ) -> None:
-    """Check the base branch's protection, or with `enable`, add what is missing."""
+    """Check the base branch's protection. With `enable`, add what is missing."""
     from slopd.cli import guards
 
     if words and words[0] == "enable":
@@ -161,7 +161,10 @@ def backup() -> None:
 
 
 @app.command()
-def restore(file: Annotated[Path, typer.Argument(help="A snapshot.")], yes: Yes = False) -> None:
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A snapshot: its path, or its name.")],
+    yes: Yes = False,
+) -> None:
     """Put a snapshot in the database's place, keeping the old file. Stop the daemon first."""
     from slopd.cli import backups
 
@@ -181,7 +184,7 @@ def worker(
     slots: Annotated[int | None, typer.Option(min=1, help="Runs at once on this host.")] = None,
     name: Annotated[str | None, typer.Option(help="How the host is shown. Default: its host name.")] = None,
 ) -> None:
-    """Join this host to the pool of machines that carry out runs, through Temporal."""
+    """Carry out runs for a daemon on another machine. Needs Temporal."""
     from slopd.cli import worker
 
     worker.run(slots, name)
