@@ -1,7 +1,5 @@
 import json
 import os
-import subprocess
-import sys
 
 import pytest
 import requests
@@ -9,6 +7,7 @@ import requests
 from slopd.daemon.board_link import board_token
 from slopd.daemon.lock import is_running
 from slopd.web.server import serving
+from tests.support.forked import run_slopd
 
 
 @pytest.fixture
@@ -17,8 +16,7 @@ def memory(tmp_path):
 
     def memory(*words):
         environ = {"PATH": os.defpath, "SLOPD_HOME": str(tmp_path), "GITHUB_TOKEN": "a-secret-token"}
-        command = [sys.executable, "-m", "slopd", "memory", *words]
-        return subprocess.run(command, env=environ, capture_output=True, text=True, timeout=120)
+        return run_slopd(["memory", *words], environ)
 
     return memory
 

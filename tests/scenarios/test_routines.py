@@ -82,7 +82,7 @@ def test_from_a_signed_alert_through_two_steps_and_a_kill_to_an_issue_and_its_me
     write("triage/file", "after: [scan]\nmax_issues: 1\nlabel: true", "Write up {{ scan.culprit }}.")
     world.agent("routine", report(output={"culprit": "app.txt:3"}, cost_usd=1), finding("Guard against None"))
     world.home.env_file.write_text(f"TRACKER_SECRET={SECRET}\n")
-    world.configure({"sensors": [SENSOR]}, web={"listen": f"127.0.0.1:{port}"}, retention="9999d")
+    world.configure({"sensors": [SENSOR]}, web={"listen": f"127.0.0.1:{port}"}, retention="3650d")
     payload, session = {"data": {"id": 7, "error": ["TypeError {{ scan.culprit }}"]}}, requests.Session()
     session.trust_env = False
     world.forge.before.append(kill_between_the_steps)

@@ -20,6 +20,7 @@ from slopd.model.redact import Redactor
 from slopd.settings.home import Home
 from slopd.settings.source import SettingsSource
 from tests.support.conformance import Conformance
+from tests.support.forked import run_slopd
 
 # Runs the next script queued for its role, else the role's standing one. It keeps each prompt.
 AGENT = """#!/bin/sh
@@ -229,7 +230,10 @@ class World:
 
     def cli(self, *words, stdin="", **variables):
         """The real command, in a process of its own."""
-        command, environ = [sys.executable, "-m", "slopd", *map(str, words)], self.environ | variables
+        words, environ = list(map(str, words)), self.environ | variables
+        if "PATH" not in variables:  # which also decides what happens at import
+            return run_slopd(words, environ, stdin)
+        command = [sys.executable, "-m", "slopd", *words]
         return subprocess.run(command, env=environ, input=stdin, capture_output=True, text=True, timeout=120)
 
     def _progress(self):

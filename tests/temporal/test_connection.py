@@ -72,7 +72,7 @@ def test_without_the_extra_one_line_says_what_to_install(world, command):
     done = subprocess.run(
         [sys.executable, "-c", program, command], env=world.environ, capture_output=True, text=True
     )
-    assert done.returncode == 2 and "slopd[temporal]" in done.stderr and done.stderr.count("\n") == 1
+    assert done.returncode == 2 and "'.[temporal]'" in done.stderr and done.stderr.count("\n") == 1
 
 
 def test_without_the_table_nothing_of_it_is_imported():

@@ -81,10 +81,11 @@ def test_a_wrong_token_is_explained(origin, clone):
 
 def test_the_token_is_not_in_arguments_files_or_errors(origin, clone, base, monkeypatch):
     monkeypatch.setenv("DAEMON_SECRET", "of the daemon")
-    seen = []
+    seen, of_other_tests = [], set(psutil.Process().children(recursive=True))
 
     def echo(request):
-        seen.extend((child.cmdline(), child.environ()) for child in psutil.Process().children(recursive=True))
+        children = set(psutil.Process().children(recursive=True)) - of_other_tests
+        seen.extend((child.cmdline(), child.environ()) for child in children)
         return request.reply(500, {"Content-Type": "text/plain"}, request.headers["Authorization"].encode())
 
     origin.interfere = echo
@@ -116,9 +117,10 @@ def test_the_users_git_settings_are_ignored(origin, base, tmp_path, monkeypatch)
 
 def test_a_hung_server_times_out_and_leaves_no_process(origin, clone, base):
     release, children = threading.Event(), []
+    of_other_tests = set(psutil.Process().children(recursive=True))
 
     def hang(request):
-        children.extend(psutil.Process().children(recursive=True))
+        children.extend(set(psutil.Process().children(recursive=True)) - of_other_tests)
         return release.wait(60)
 
     origin.interfere = hang

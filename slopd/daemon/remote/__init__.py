@@ -9,4 +9,6 @@ HOST_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 
 def require_temporal() -> None:
     if find_spec("temporalio") is None:
-        raise SettingsError("[temporal] needs slopd's extra: run `pip install 'slopd[temporal]'`.")
+        raise SettingsError(
+            "[temporal] needs slopd's extra: install '.[temporal]' from its checkout. See docs/hosts.md."
+        )
