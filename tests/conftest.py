@@ -1,3 +1,4 @@
+import signal
 from contextlib import suppress
 
 import alembic  # noqa: F401 (once it is loaded, each test's store is built without a child process)
@@ -5,6 +6,9 @@ import pytest
 from loguru import logger
 
 from tests.support.world import World
+
+# A shell starts a background job with Ctrl-C ignored, which the processes that tests interrupt would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 with suppress(ValueError):
     logger.remove(0)  # the default sink prints local variables, and holds on to a captured stream
