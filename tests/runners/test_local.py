@@ -86,9 +86,9 @@ def test_a_stopped_run_gets_its_last_words(run):
 
 
 def test_a_run_that_ignores_term_is_killed(run):
-    code, lines = run(
-        "sh", "-c", "trap '' TERM; sleep 999 & echo $!; echo ready; wait", stop_at="ready", grace=0.1
-    )
+    # Not `wait`: its child may be killed first, and it would then end by itself.
+    script = "trap '' TERM; sleep 999 & echo $!; echo ready; exec sleep 999"
+    code, lines = run("sh", "-c", script, stop_at="ready", grace=0.1)
     assert code == -signal.SIGKILL
     assert is_gone(lines[0])
 
