@@ -1,1 +1,1 @@
-"""slopd turns labelled GitHub issues into safely merged pull requests."""
+"""slopd turns labelled issues into safely merged pull requests."""

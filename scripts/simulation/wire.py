@@ -15,8 +15,8 @@ from scripts.simulation.connection import Connection
 from scripts.simulation.episode import Act
 from scripts.simulation.judge import bounds
 from scripts.simulation.judge.record import Record
-from slopd.github.client import Client
-from slopd.github.limits import Limits
+from slopd.forges.github.client import Client
+from slopd.forges.limits import Limits
 from slopd.practice import Forge
 from slopd.workspace import clone
 

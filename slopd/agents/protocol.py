@@ -12,7 +12,7 @@ from slopd.model.agent import IssueDraft, Report, Trouble
 from slopd.model.redact import Redactor
 from slopd.rules.core.text import one_line
 
-MAX_TEXT = 60_000  # below GitHub's limit for a body
+MAX_TEXT = 60_000  # below the forge's limit for a body
 MAX_TITLE = 200
 MAX_ITEMS = 50
 MAX_DEPTH = 32

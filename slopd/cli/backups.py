@@ -29,4 +29,4 @@ def restore(file: Path) -> None:
     with only_instance(home):
         kept = backups.restore(snapshot, home.database, SystemClock().now())
     say(f"Restored {snapshot.name}." + (f" The old database is {kept}." if kept else ""))
-    say("When slopd starts, it finds on GitHub what it has done since.")
+    say("When slopd starts, it finds on the forge what it has done since.")

@@ -1,6 +1,6 @@
 """The commands' errors: which are printed as one line rather than a traceback, and their exit codes."""
 
-from slopd.github.errors import GitHubError
+from slopd.forges.errors import ForgeError
 from slopd.rules.core.explain import explain
 from slopd.service.lock import AlreadyRunning
 from slopd.settings.errors import SettingsError
@@ -21,7 +21,7 @@ class NeedsPerson(Exception):
 
 
 def message(error: Exception) -> str:
-    if isinstance(error, GitHubError) and (why := explain(error.reason)).needs_you:
+    if isinstance(error, ForgeError) and (why := explain(error.reason)).needs_you:
         return str(why)
     if isinstance(error, OSError) and error.filename:
         return f"Cannot use {error.filename}: {error.strerror}."
@@ -32,6 +32,6 @@ def exit_code(error: Exception) -> int:
     """Raises again what nobody expected."""
     if isinstance(error, WrongUsage | SettingsError | NeedsPerson):
         return 2
-    if isinstance(error, Failed | AlreadyRunning | GitHubError | GitError | StoreError | OSError):
+    if isinstance(error, Failed | AlreadyRunning | ForgeError | GitError | StoreError | OSError):
         return 1
     raise error

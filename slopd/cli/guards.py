@@ -11,8 +11,8 @@ from slopd.cli.running import reading_github
 from slopd.cli.terminal import agreed, asked, paragraph, print_json, say
 from slopd.daemon.base.guard import check_guard, offer, require_checks, way_past
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github.errors import GitHubError, Refused
-from slopd.model.github import Required
+from slopd.forges.errors import ForgeError, Refused
+from slopd.model.forge import Required
 from slopd.rules.base.offer import Offer
 from slopd.rules.core.explain import explain
 from slopd.settings.edit import set_values
@@ -121,7 +121,7 @@ def _set_never(repo: WatchedRepo) -> bool:
 def _checked_or_error(repo: WatchedRepo) -> views.View:
     try:
         return _checked(repo)
-    except GitHubError as error:
+    except ForgeError as error:
         return {"name": repo.config.name, "guard": None, "error": repo.context.redact(message(error))}
 
 

@@ -25,8 +25,8 @@ from slopd.daemon.base.guard import check_guard
 from slopd.daemon.core import app_key
 from slopd.daemon.core.clock import SystemClock
 from slopd.daemon.core.credentials import Credentials
-from slopd.github import access
-from slopd.github.errors import GitHubError, NoRepository
+from slopd.forges.errors import ForgeError, NoRepository
+from slopd.forges.github import access
 from slopd.model.redact import Redactor
 from slopd.notify import targets
 from slopd.notify.errors import Undelivered
@@ -139,7 +139,7 @@ class Guide:
             self.tokens.append(connection.client.token)
         except NoRepository:
             raise
-        except GitHubError as error:
+        except ForgeError as error:
             self.note_failure(error)
             return None
         paragraph(f"Signed in to GitHub as {connection.login}.", "green")
@@ -172,7 +172,7 @@ class Guide:
         if self.clone:
             storage = Storage.in_clone(self.clone)
         elif connection:
-            with suppress(GitHubError):  # `doctor` reports it
+            with suppress(ForgeError):  # `doctor` reports it
                 storage = Storage.on_server(connection.github)
         for notice in storage.notices(self.repo.setup):
             paragraph(f"{notice.facts} {notice.fix or ''}", "yellow" if notice.fix else None)
@@ -240,12 +240,12 @@ class Guide:
                 paragraph(f"Created the label `{label}`.", "green")
             else:
                 self.left.append(f"Create the label `{label}`.")
-        except GitHubError as error:
+        except ForgeError as error:
             self.note_failure(error)
         try:
             if self.repo.merge != "never" and (step := self.guard()):
                 self.left.append(step)
-        except GitHubError as error:
+        except ForgeError as error:
             self.note_failure(error)
 
     def guard(self) -> str | None:
@@ -335,7 +335,7 @@ class Guide:
         files.store_secrets(self.home, secrets)
         paragraph(f"Stored {' and '.join(secrets)} in slopd.env, which only you can read.", "green")
 
-    def note_failure(self, error: GitHubError) -> None:
+    def note_failure(self, error: ForgeError) -> None:
         self.failed = True
         self.left.append(f"{message(error)} Then run `slopd init` again.")
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from slopd.cli.terminal import paragraph
-from slopd.github.errors import GitHubError
-from slopd.github.protection import read_protection
-from slopd.github.repository import Repository
-from slopd.model.github import Protection
+from slopd.forges.errors import ForgeError
+from slopd.forges.github.protection import read_protection
+from slopd.forges.github.repository import Repository
+from slopd.model.forge import Protection
 from slopd.onboarding.conventions import KEY_FILE, Conventions, how_to_register, make_key
 from slopd.settings.edit import set_values
 from slopd.settings.errors import SettingsError
@@ -52,7 +52,7 @@ def offer_signing(
 
 def _conventions(clone: Path | None, github: Repository | None) -> Conventions:
     protection = Protection()
-    with suppress(GitHubError):  # `doctor` reports it
+    with suppress(ForgeError):  # `doctor` reports it
         protection = read_protection(github) if github else protection
         if github and not clone:
             return Conventions.on_server(github, protection)

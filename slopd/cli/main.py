@@ -21,7 +21,7 @@ InRepo = Annotated[str | None, typer.Option("--repo", metavar="REPO", help="Need
 Limit = Annotated[int | None, typer.Option(min=1, max=10**9, metavar="N", help="Show this many at most.")]
 
 app = typer.Typer(
-    help="Turns labelled GitHub issues into safely merged pull requests.",
+    help="Turns labelled issues into safely merged pull requests.",
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,  # they would print local variables, tokens among them

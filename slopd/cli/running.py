@@ -14,7 +14,7 @@ from slopd.daemon.core.repository import WatchedRepo, reason_for
 from slopd.daemon.dry_run import decisions, on_a_copy
 from slopd.daemon.logs import start_logging
 from slopd.daemon.loop import Loop
-from slopd.github.errors import GitHubError
+from slopd.forges.errors import ForgeError
 from slopd.model.redact import Redactor
 from slopd.rules.core.explain import explain
 from slopd.service.manager import STOP_SECONDS, is_service
@@ -81,12 +81,12 @@ def dry_run(names: list[str]) -> None:
             try:
                 for line in decisions(repo):
                     say(f"  {line}")
-            except (GitHubError, GitError) as error:
+            except (ForgeError, GitError) as error:
                 why, failed = explain(reason_for(repo, error)), failed + 1
                 say(f"  {why if why.needs_you else why.text}", "red")
     if failed:
         raise Failed("The dry run could not read every repository.")
-    say("This was a dry run: nothing was written to GitHub.", dim=True)
+    say("This was a dry run: nothing was written to the forge.", dim=True)
 
 
 @contextmanager

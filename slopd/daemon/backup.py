@@ -15,7 +15,7 @@ from slopd.store.errors import StoreError
 from slopd.store.pruning import delivered_work, fold_runs, prune
 
 _SMALL_LOG = 16 * 1024  # not worth a file of its own
-_NEAR = timedelta(hours=12)  # to GitHub's last word: a date that is further off may be wrong
+_NEAR = timedelta(hours=12)  # to the forge's last word: a date that is further off may be wrong
 
 
 def daily_backup(context: Context) -> None:
@@ -45,7 +45,7 @@ def _back_up(context: Context, today: datetime) -> Path | None:
 
 
 def _drop_backups(context: Context, today: datetime) -> None:
-    """A date that GitHub has not borne out waits for its reply, which makes the day's pruning due."""
+    """A date that the forge has not borne out waits for its reply, which makes the day's pruning due."""
     now, witnessed = context.clock.now(), context.clock.witnessed
     if witnessed is None or context.clock.is_borne_out or now - witnessed < _NEAR:
         drop_snapshots(context.home.backups, now + _NEAR, today)

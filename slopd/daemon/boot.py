@@ -22,7 +22,7 @@ from slopd.daemon.people.webhooks import Webhooks
 from slopd.daemon.routines.sensors import Sensors
 from slopd.daemon.runs.pool import Pool
 from slopd.daemon.runs.recover import recover
-from slopd.github.limits import Limits
+from slopd.forges.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.event import Event
 from slopd.model.redact import Redactor

@@ -1,6 +1,6 @@
 """The cycle's seven steps. Each repository has a thread for the first four, so its trouble holds up no other.
 
-The last three protect the machine, so they never wait for GitHub.
+The last three protect the machine, so they never wait for the forge.
 """
 
 from collections.abc import Callable, Mapping
@@ -31,7 +31,7 @@ from slopd.daemon.workers.heal import heal_base
 from slopd.daemon.workers.lessons import tidy_lessons
 from slopd.daemon.workers.settle import settle_workers
 from slopd.daemon.workers.stuck import check_degraded, report_idle, report_stuck
-from slopd.github.errors import GitHubError, Unauthorized
+from slopd.forges.errors import ForgeError, Unauthorized
 from slopd.model.repo import Base
 from slopd.rules.core.explain import explain
 from slopd.store.errors import FilesLost, Stale, StoreError
@@ -72,7 +72,7 @@ def _guard(repo: WatchedRepo) -> bool:
     repo.connect()
     mend_clone(repo)
     guarded = check_guard(repo)
-    mend_stamps(repo.store)  # GitHub has just told the time
+    mend_stamps(repo.store)  # the forge has just told the time
     read_comments(repo)  # a person's stop counts without the guard too
     return guarded
 
@@ -92,7 +92,7 @@ def _lifecycle(repo: WatchedRepo, base: Base) -> None:
 
 
 def _conclude(repo: WatchedRepo, guarded: bool) -> None:
-    """Lets runs start, then says on GitHub what the steps have decided, and tidies up."""
+    """Lets runs start, then says on the forge what the steps have decided, and tidies up."""
     repo.may_spawn = guarded
     repo.context.wake()
     _note_trouble(repo, None)
@@ -140,7 +140,7 @@ def _note_trouble(repo: WatchedRepo, error: Exception | None) -> None:
         repo.context.credentials.rejected()
     elif isinstance(error, StoreError):
         logger.error("{}", error)
-    elif error and not isinstance(error, GitHubError | GitError | Stale):
+    elif error and not isinstance(error, ForgeError | GitError | Stale):
         logger.opt(exception=error).error("{}: unexpected error", repo.key)
     reason = reason_for(repo, error) if error else None
     with suppress(StoreError):

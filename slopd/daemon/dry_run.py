@@ -1,4 +1,4 @@
-"""The daemon's steps on a throwaway copy of the store: for a dry run, and for commands that read GitHub."""
+"""The daemon's steps on a throwaway copy of the store: for a dry run, and for commands that only read."""
 
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from slopd.daemon.core.context import Context
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.workers.claim import claim_issues
 from slopd.daemon.workers.observe import observe
-from slopd.github.limits import Limits
+from slopd.forges.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.model.repo import CiStatus
@@ -44,7 +44,7 @@ def on_a_copy(
 
 
 def decisions(repo: WatchedRepo) -> Iterator[str]:
-    """One cycle's decisions. Nothing here can write to GitHub: no action is performed."""
+    """One cycle's decisions. Nothing here can write to the forge: no action is performed."""
     repo.connect()
     guarded = check_guard(repo)
     why = explain(repo.state.guard.reason)
@@ -93,4 +93,4 @@ def _describe(worker: Worker, action: actions.Action) -> str:
         case actions.Merge() | actions.Enqueue():
             return f"would merge pull request #{worker.pull} at {action.head[:7]}"
         case actions.Dequeue():
-            return "would take it out of GitHub's merge queue"
+            return "would take it out of the forge's merge queue"

@@ -12,7 +12,7 @@ class Identity(NamedTuple):
         return f"{self.name} <{self.email}>"
 
 
-DRAFTER = Identity("slopd", "slopd@localhost")  # of commits made before GitHub has said whose they are
+DRAFTER = Identity("slopd", "slopd@localhost")  # of commits made before the forge has said whose they are
 
 
 @dataclass(frozen=True)

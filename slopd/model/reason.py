@@ -52,11 +52,11 @@ class Cause(Enum):
         "Look for a common cause in `slopd status`. `slopd resume` ends the pause.",
     )
     BASE_RED = _for_you("CI is red on the base branch{failing:aside}.", "slopd goes on once it is green.")
-    LOW_QUOTA = _note("GitHub's hourly quota is nearly spent; what is left goes to work in flight.")
+    LOW_QUOTA = _note("The forge's hourly quota is nearly spent; what is left goes to work in flight.")
     GUARD_UNCHECKED = _note("The base branch's protection has not been checked yet.")
     GUARD_HOLDS = _note("`{base}` requires up-to-date branches and {checks:list}.")
     GUARD_NOT_IN_PLAN = _for_you(
-        "This repository's GitHub plan has no branch protection.",
+        "This repository's plan has no branch protection.",
         f"Make it public, upgrade the plan, or {NEVER}.",
     )
     GUARD_HIDDEN = _for_you(
@@ -81,8 +81,8 @@ class Cause(Enum):
     )
 
     # An error
-    GITHUB_FAILED = _note("{error}", "slopd tries again next cycle.")
-    GITHUB_REFUSED = _for_you("{error}", "Check the repository's name, and that the token may write to it.")
+    FORGE_FAILED = _note("{error}", "slopd tries again next cycle.")
+    FORGE_REFUSED = _for_you("{error}", "Check the repository's name, and that the token may write to it.")
     RATE_LIMITED = _note("{error}", "slopd goes on by itself when the limit is lifted.")
     NO_TOKEN_YET = _note(
         "`gh` gives no token. Its keyring may be locked until you log in.",
@@ -99,7 +99,7 @@ class Cause(Enum):
     GIT_FAILED = _note("Git failed: {error}.", "slopd tries again next cycle.")
     KEEPS_FAILING = _for_you(
         "The same request keeps failing. {error}",
-        "See whether GitHub has an outage, and what the token may do. slopd tries again, ever less often.",
+        "See whether the forge has an outage, and what the token may do. slopd tries again, ever less often.",
     )
     STALE = _note("A command changed it meanwhile.")
     UNEXPECTED_ERROR = _for_you(
@@ -111,7 +111,7 @@ class Cause(Enum):
     BLOCKED = _note("It is blocked by another open issue.", "slopd takes it when that one is closed.")
     AWAITS_PART = _note("It builds on #{part}.", "slopd takes it once that one is merged.")
     QUEUED = _note("Queued: slopd works on at most {limit} issues here at once (`limits.open_pulls`).")
-    UNKNOWN_LABELLER = _for_you("GitHub does not show who added `{label}`.", _RELABEL)
+    UNKNOWN_LABELLER = _for_you("The forge does not show who added `{label}`.", _RELABEL)
     UNTRUSTED_LABELLER = _for_you(
         "`{label}` was added by {login:account}, who has no write access.", _RELABEL
     )
@@ -267,7 +267,7 @@ class Cause(Enum):
     AWAITS_FORK_CI = _note("CI failed; waiting to see whether it fails on the base too.")
     AWAITS_WORKFLOW = _note("CI failed; its workflow must end before the failed jobs can run again.")
     CI_RERUN = _note("CI failed; the failed jobs run once more, in case it was a flake.")
-    DUPLICATE_RERUN = _note("GitHub holds a cancelled run of CI against it, so that runs again.")
+    DUPLICATE_RERUN = _note("The forge holds a cancelled run of CI against it, so that runs again.")
     AWAITS_PROOF = _note("Waiting for the proof: what the change does to the tests that judge it.")
     TESTS_SHOW_NOTHING = _note("The new tests pass without the change; an agent is looking at them again.")
     UNREVIEWED = _note("This change has not been reviewed.")
@@ -296,13 +296,15 @@ class Cause(Enum):
     )
     AWAITS_TURN = _note("Waiting its turn in the merge queue.")
     MERGING = _note("Every gate passed; merging.")
-    ENQUEUED = _note("Waiting in GitHub's merge queue.")
-    DEQUEUED = _note("Taken out of GitHub's merge queue.")
-    MERGE_REFUSED = _note("GitHub did not merge it.", "slopd will try again.")
+    ENQUEUED = _note("Waiting in the forge's merge queue.")
+    DEQUEUED = _note("Taken out of the forge's merge queue.")
+    MERGE_REFUSED = _note("The forge did not merge it.", "slopd will try again.")
 
     # The merge gate
     GATE_PASSED = _note("{gate:passed}")
-    MERGE_NEVER = _for_you('slopd merges nothing here (`merge = "never"`).', "Review and merge it on GitHub.")
+    MERGE_NEVER = _for_you(
+        'slopd merges nothing here (`merge = "never"`).', "Review and merge it on the forge."
+    )
     UNWANTED = _note("The issue is closed or no longer labelled `{label}`.")
     HEAD_NOT_JUDGED = _note("The pull request's head is not the commit that slopd judged.")
     RETARGETED = _for_you(
@@ -325,13 +327,13 @@ class Cause(Enum):
         "A writer must approve this change: {grounds:grounds}.",
         "Read pull request #{pull}, then approve it or run `slopd merge {issue}`.",
     )
-    GITHUB_RULES_PENDING = _note("GitHub's rules for the base branch are not met yet.")
+    FORGE_RULES_PENDING = _note("The forge's rules for the base branch are not met yet.")
     CANNOT_REBASE = _for_you(
-        "Only a rebase merge may be used, and GitHub cannot rebase a branch with a resolved conflict.",
+        "Only a rebase merge may be used, and the forge cannot rebase a branch with a resolved conflict.",
         "Rebase the branch yourself and force-push it, or allow another merge method.",
     )
-    GITHUB_RULES_UNMET = _for_you(
-        "GitHub's rules for the base branch are not met yet.",
+    FORGE_RULES_UNMET = _for_you(
+        "The forge's rules for the base branch are not met yet.",
         "See the merge box of the pull request: it may lack approvals, resolved threads or signatures.",
     )
     NO_MERGE_METHOD = _for_you(
@@ -341,7 +343,7 @@ class Cause(Enum):
     BASE_RECOVERING = _note("The base may be recovering without the revert.")
     AWAITS_BASE_CI = _note("Waiting for CI on the base branch.")
     BEHIND = _note("The branch lacks the newest commits of the base.")
-    MERGEABLE_UNKNOWN = _note("GitHub has not confirmed that it merges cleanly.")
+    MERGEABLE_UNKNOWN = _note("The forge has not confirmed that it merges cleanly.")
 
     # Merged, done or cancelled
     MERGED = _note("Pull request #{pull} is merged.", "Nothing to do.")
@@ -377,7 +379,7 @@ class Cause(Enum):
         "{counter:used_up}", "Push a fix to `{branch}` or make the issue clearer"
     )
     RETRIES_USED_UP = _failed("{counter:used_up}", "Look for the cause in `slopd logs {issue}`")
-    MERGES_USED_UP = _failed("{counter:used_up}", "Merge it yourself, or mend what GitHub names")
+    MERGES_USED_UP = _failed("{counter:used_up}", "Merge it yourself, or mend what the forge names")
     RUN_NOT_STARTED = _failed("The `{role}` run could not start.", "Mend the cause")
     RUN_OOM_KILLED = _failed(
         "The kernel killed the `{role}` run for lack of memory; its work is kept.",
@@ -428,10 +430,10 @@ class Cause(Enum):
         "The push was stopped: It would add conflict markers to {paths:list}.", "Remove the cause"
     )
     PUSH_REFUSED = _failed(
-        "GitHub refused the push.",
-        "Give the token what GitHub asks for (a workflow needs the `workflow` scope)",
+        "The forge refused the push.",
+        "Give the token what the forge asks for (a workflow needs the `workflow` scope)",
     )
-    PULL_REFUSED = _failed("GitHub refused the pull request.", "Mend the cause")
+    PULL_REFUSED = _failed("The forge refused the pull request.", "Mend the cause")
     STRANGERS_PULL = _failed(
         "Somebody without write access opened a pull request from its branch.", "Close that one"
     )

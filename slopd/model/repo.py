@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from slopd.model.change import Commit
-from slopd.model.github import Check, RepoInfo, Required, WorkflowRun
+from slopd.model.forge import Check, RepoInfo, Required, WorkflowRun
 from slopd.model.reason import Cause, Reason
 from slopd.model.worker import Adoption
 
@@ -94,11 +94,11 @@ class RepoState:
     base: Base | None = None
     health: Health = Health()
     incident: Incident | None = None
-    has_queue: bool = False  # GitHub's merge queue, as last seen at a merge: classic protection hides it
+    has_queue: bool = False  # the forge's merge queue, as last seen at a merge: classic protection hides it
     paused: bool = False
     degraded_at: datetime | None = None
     trouble: Reason | None = None  # what cut the last cycle short
-    watched_at: datetime | None = None  # since when, by a clock that GitHub had not yet confirmed
+    watched_at: datetime | None = None  # since when, by a clock that the forge had not yet confirmed
 
 
 @dataclass(frozen=True)

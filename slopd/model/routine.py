@@ -64,7 +64,7 @@ class Manifest:
 class Phase(StrEnum):
     QUEUED = "queued"
     RUNNING = "running"
-    FILING = "filing"  # of a step: its agent is done, and its findings are not yet on GitHub
+    FILING = "filing"  # of a step: its agent is done, and its findings are not yet on the forge
     DONE = "done"
     BLOCKED = "blocked"
     FAILED = "failed"

@@ -39,7 +39,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Post:
-    """Something to say on GitHub, once. Without a thread it is a new issue."""
+    """Something to say on the forge, once. Without a thread it is a new issue."""
 
     key: str  # unique in the repository; becomes the hidden marker
     body: str

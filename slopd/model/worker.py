@@ -19,7 +19,7 @@ class Work:
     fork: str  # the newest base commit that the work contains
     head: str
     verified: str | None = None
-    pushed: str | None = None  # where the branch was last seen on GitHub
+    pushed: str | None = None  # where the branch was last seen on the forge
     pushed_at: datetime | None = None
     implemented: bool = False
     title: str = ""  # these two are the agent's, for the pull request
@@ -87,8 +87,8 @@ class PullRequest:
     unblocked: str | None = None  # the head whose cancelled duplicate runs were run again
     queued_at: datetime | None = None  # its place in the merge queue
     updates: int = 0  # from the base, in a row, that did not lead to the merge
-    blocked_at: datetime | None = None  # since when GitHub's rules have been unmet
-    enqueued: bool = False  # in GitHub's own merge queue
+    blocked_at: datetime | None = None  # since when the forge's rules have been unmet
+    enqueued: bool = False  # in the forge's own merge queue
     proof_told: str = ""  # the last line on the proof that was posted
     gate: tuple[Verdict, ...] = ()
     merge: MergeResult | None = None
@@ -103,7 +103,7 @@ class Approval:
 @dataclass(frozen=True)
 class Approvals:
     agent: str | None = None  # the change that the reviewing agent approved
-    writer: Approval | None = None  # by `slopd merge`; reviews on GitHub are read from there
+    writer: Approval | None = None  # by `slopd merge`; reviews on the forge are read from there
     keys_shown: tuple[str, ...] = ()  # fingerprints of the private keys that a writer was asked about
 
 
@@ -161,7 +161,7 @@ APPROVAL_CAUSES = (Cause.APPROVAL, Cause.APPROVAL_BEFORE_PUSH)
 
 @dataclass(frozen=True)
 class Failures:
-    """A write to GitHub that has failed several times in a row."""
+    """A write to the forge that has failed several times in a row."""
 
     count: int
     at: datetime

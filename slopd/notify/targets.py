@@ -20,7 +20,7 @@ from slopd.notify.errors import Rejected, Undelivered, Unusable
 DESKTOP = "desktop"
 TIMEOUT = 30.0
 _APPRISE = (sys.executable, "-E", "-P", "-m", "slopd.notify.apprise_process")
-# Enough to reach the network and the desktop. The GitHub token and the agents' keys stay behind.
+# Enough to reach the network and the desktop. The forge's token and the agents' keys stay behind.
 _PASSED = re.compile(
     r"PATH|HOME|USER|TMPDIR|TZ|LANG|XAUTHORITY|(WAYLAND_)?DISPLAY|(LC|XDG|DBUS|SSL_CERT)_\w+"
     r"|\w+_CA_BUNDLE|(?i:(https?|all|no)_proxy)"

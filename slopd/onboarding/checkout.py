@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from slopd.github.access import is_github
+from slopd.forges.github.access import is_github
 from slopd.settings.addresses import GITHUB_API, api_url_of, parse_repo, site_of
 from slopd.settings.certificates import Trust
 from slopd.settings.errors import SettingsError

@@ -5,10 +5,10 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from slopd.daemon.core.credentials import Credentials
-from slopd.github.access import Inspector
-from slopd.github.app import Grant
-from slopd.github.limits import Limits
-from slopd.github.repository import Repository, find_account, find_repo
+from slopd.forges.github.access import Inspector
+from slopd.forges.github.app import Grant
+from slopd.forges.github.repository import Repository, find_account, find_repo
+from slopd.forges.limits import Limits
 from slopd.model.change import Identity
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from slopd.github import access
-from slopd.github.repository import Repository
-from slopd.model.github import Protection, RepoInfo
+from slopd.forges.github import access
+from slopd.forges.github.repository import Repository
+from slopd.model.forge import Protection, RepoInfo
 from slopd.onboarding.checkout import recent_sign_offs
 from slopd.onboarding.commands.project import Project
 from slopd.rules.base.formalities import SIGN_OFF, SIGNATURE, demand_by_name

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from slopd.github import access
-from slopd.github.repository import Repository
+from slopd.forges.github import access
+from slopd.forges.github.repository import Repository
 from slopd.onboarding.commands import SUBMODULES
 from slopd.onboarding.commands.project import Project
 from slopd.rules.core.text import listing

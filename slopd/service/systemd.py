@@ -26,7 +26,7 @@ _UNIT = """\
 # Secrets belong in slopd.env, in SLOPD_HOME.
 
 [Unit]
-Description=slopd: labelled GitHub issues to merged pull requests
+Description=slopd: labelled issues to merged pull requests
 StartLimitIntervalSec=0
 
 [Service]

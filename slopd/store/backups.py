@@ -75,7 +75,7 @@ def refuse_if_unusable(database: Path, folder: Path, thorough: bool, now: dateti
             f"Run `slopd restore {shlex.quote(str(usable))}`."
             if usable
             else "There is no usable backup here: run `slopd restore FILE` with one from elsewhere, or move "
-            "the file away, and slopd finds its pull requests on GitHub again."
+            "the file away, and slopd finds its pull requests on the forge again."
         )
         upgrade = " Upgrade slopd, or go back to an older backup." if "newer" in fault else ""
         raise Unusable(f"{database} {fault}. It was left as it is.{upgrade} {way_out}")
@@ -128,7 +128,7 @@ def _name(moment: datetime) -> str:
 
 
 def _carry_pauses(old: Path, new: Path) -> None:
-    """GitHub does not remember a pause, so it is taken from the database that is replaced, if readable."""
+    """The forge does not remember a pause, so it is taken from the database that is replaced, if readable."""
     with (
         suppress(sqlite3.Error),
         closing(connect_to_read(old)) as source,

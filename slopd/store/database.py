@@ -99,7 +99,7 @@ class Database:
         return time.monotonic() - self._locked_out_at < 8 * _ONE_TRY
 
     def watch_files(self) -> None:
-        """From now on nothing is written once its files are gone. Each write to GitHub comes after one."""
+        """From now on nothing is written once its files are gone. Each write to the forge comes after one."""
         with self._as_store_error():
             connection = self._connect()
             connection.execute("SELECT count(*) FROM sqlite_master").fetchall()

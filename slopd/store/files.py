@@ -29,7 +29,7 @@ class OpenFiles:
         if self._loss:
             raise FilesLost(
                 f"{self._loss} Commands could no longer reach it, so it stops. Start it again to go on from "
-                "what is there and on GitHub, or run `slopd restore` first."
+                "what is there and on the forge, or run `slopd restore` first."
             )
 
     def before_closing(self) -> None:

@@ -1,4 +1,4 @@
-"""The write journal: what is to be said on GitHub, what is in flight, and what is done."""
+"""The write journal: what is to be said on the forge, what is in flight, and what is done."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -29,7 +29,7 @@ class Journal:
         self._set(repo, key, sent_at=self._clock.now(), result=None)
 
     def not_sent(self, repo: str, key: str) -> None:
-        """GitHub turned the request down, or its effect is gone, so it may be sent again at once."""
+        """The forge turned the request down, or its effect is gone, so it may be sent again at once."""
         self._set(repo, key, sent_at=None, result=None)
 
     def done(self, repo: str, key: str, result: int) -> None:

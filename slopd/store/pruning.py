@@ -20,7 +20,7 @@ _DELETIONS = (
         GROUP BY repo, issue HAVING max(id) IN ({_DELIVERED}))""",
     "FROM seen WHERE at < ?1",
     "FROM inbox WHERE fate != 'pending' AND datetime(json_extract(data, '$.at')) < ?1",
-    # A write that has no row looks for its effect on GitHub. A diagnostic's row says that it was filed.
+    # A write that has no row looks for its effect on the forge. A diagnostic's row says that it was filed.
     """FROM journal WHERE at < ?1 AND due IS NULL AND sent_at IS NULL AND key NOT LIKE 'diagnostic%'
         AND key NOT IN (SELECT json_extract(data, '$.last_question') FROM worker WHERE NOT settled)""",
     """FROM run WHERE worker = 0 AND datetime(json_extract(data, '$.ended_at')) < ?1 AND id NOT IN (

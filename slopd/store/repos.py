@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import lru_cache, partial
 from typing import Any
 
-from slopd.model.github import RepoInfo
+from slopd.model.forge import RepoInfo
 from slopd.model.repo import RepoState
 from slopd.store.database import Database
 from slopd.store.tables import decode, encode
@@ -35,7 +35,7 @@ class Repos:
             return self.named(name) or self._put(RepoState(name.lower(), name, watched_at=now))
 
     def identify(self, key: str, info: RepoInfo) -> RepoState:
-        """Records what GitHub says. A repository that is known under an older name keeps its history."""
+        """Records what the forge says. A repository that is known under an older name keeps its history."""
         with self._db.transaction():
             known = self._db.scalar("SELECT key FROM repo WHERE github_id = ?", info.id)
             if known and known != key:

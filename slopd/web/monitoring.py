@@ -58,7 +58,7 @@ class _Metrics(Collector):
             yield _gauge(name, about, ["repo"], {key: holds(repo) for key, repo in repos.items()})
         yield _counter("events", "Events since the daemon started", "kind", backend.daemon.counted)
         yield _counter(
-            "github_requests", "Requests to GitHub's API", "charged", backend.context.limits.counted
+            "github_requests", "Requests to the forge's API", "charged", backend.context.limits.counted
         )
 
 

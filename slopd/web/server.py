@@ -17,7 +17,7 @@ from starlette.types import ASGIApp
 from slopd.daemon.boot import Daemon
 from slopd.daemon.core.context import Context
 from slopd.daemon.people.requests import NotDone
-from slopd.github.errors import GitHubError
+from slopd.forges.errors import ForgeError
 from slopd.settings.errors import SettingsError
 from slopd.store.errors import StoreError
 from slopd.web import api, hooks, monitoring
@@ -28,7 +28,7 @@ from slopd.web.shapes import sendable
 from slopd.web.sign_in import board_token
 from slopd.workspace.errors import GitError
 
-_STATUSES = {NotDone: 409, SettingsError: 422, GitHubError: 502, GitError: 500, StoreError: 503}
+_STATUSES = {NotDone: 409, SettingsError: 422, ForgeError: 502, GitError: 500, StoreError: 503}
 
 server_config = partial(
     uvicorn.Config,

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from slopd.model.github import CheckRule, Protection, RepoInfo, Required
+from slopd.model.forge import CheckRule, Protection, RepoInfo, Required
 from slopd.onboarding.conventions import Conventions
 
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from slopd.github.limits import Limits
+from slopd.forges.limits import Limits
 from slopd.store.timekeeper import Timekeeper
 from tests.support.world import HandClock
 

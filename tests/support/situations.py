@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pydantic import BaseModel
 
 from slopd.model.change import Change, Merged
-from slopd.model.github import (
+from slopd.model.forge import (
     Check,
     CheckState,
     Comment,

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 from slopd.daemon.core.journal import journalled
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github import protection
-from slopd.github.access import may_push
-from slopd.github.errors import Obstructed, Refused, Unavailable
-from slopd.github.evidence import read_evidence, read_jobs, workflow_blobs
-from slopd.github.protection import RULESET, Branch, add_ruleset, read_branch, read_own_rules
-from slopd.model.github import Protection, Required, Visibility
+from slopd.forges.errors import Obstructed, Refused, Unavailable
+from slopd.forges.github import protection
+from slopd.forges.github.access import may_push
+from slopd.forges.github.evidence import read_evidence, read_jobs, workflow_blobs
+from slopd.forges.github.protection import RULESET, Branch, add_ruleset, read_branch, read_own_rules
+from slopd.model.forge import Protection, Required, Visibility
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import Guard
 from slopd.rules.base.guard import UNMEETABLE, judge_guard, obstructed
@@ -28,9 +28,9 @@ V = TypeVar("V")
 
 def check_guard(repo: WatchedRepo) -> bool:
     """Whether slopd may work here."""
-    needed, branch = repo.config.merge != "never", read_branch(repo.github)
+    needed, branch = repo.config.merge != "never", read_branch(repo.forge)
     found = _protection(repo, branch, needed)
-    guard = judge_guard(found, repo.github.info.base, repo.clock.now())
+    guard = judge_guard(found, repo.forge.info.base, repo.clock.now())
     if needed and guard.enabled:
         guard = obstructed(guard, next(_obstacles(repo, found, guard, branch.tip), None))
     with repo.store.transaction():
@@ -48,36 +48,36 @@ def guard_new_work(repo: WatchedRepo) -> bool:
     new = {worker.id for worker in workers if worker.work.pushed is None and not worker.status.ended}
     if new <= repo.vetted:
         return True
-    before, repo.own_rules, repo.vetted = repo.own_rules, read_own_rules(repo.github), new
+    before, repo.own_rules, repo.vetted = repo.own_rules, read_own_rules(repo.forge), new
     return repo.own_rules == before or check_guard(repo)
 
 
 def require_push(repo: WatchedRepo) -> None:
     """Before an agent is paid to write. The API tells an account's role, and only git a token's rights."""
     with suppress(Unavailable):  # unknown, and its work is kept until it can be pushed
-        if not may_push(repo.github):
+        if not may_push(repo.forge):
             raise Obstructed(Cause.CANNOT_PUSH(login=repo.login))
     if repo.config.merge == "never":  # otherwise the guard has looked
-        for obstacle in push_obstacles(read_own_rules(repo.github), _actor(repo)):
+        for obstacle in push_obstacles(read_own_rules(repo.forge), _actor(repo)):
             raise Obstructed(obstacle)
 
 
 def offer(repo: WatchedRepo) -> Offer:
-    guard, info = repo.state.guard, repo.github.info
-    evidence = read_evidence(repo.github, guard.merge_queue)
+    guard, info = repo.state.guard, repo.forge.info
+    evidence = read_evidence(repo.forge, guard.merge_queue)
     return Offer.of(info, propose(evidence, guard.required), evidence)
 
 
 def way_past(refusal: Refused) -> str:
     if refusal.status == 422:
-        return f"If a ruleset named `{RULESET}` exists, make it active again on GitHub, or delete it."
+        return f"If a ruleset named `{RULESET}` exists, make it active again on the forge, or delete it."
     return "Adding a ruleset needs an admin's token with write access to Administration."
 
 
 def require_checks(repo: WatchedRepo, checks: tuple[Required, ...]) -> bool:
     """Whether slopd can work afterwards."""
     with suppress(Unavailable):  # it may have been added all the same, and the check will tell
-        journalled(repo, "ruleset", lambda: add_ruleset(repo.github, checks))
+        journalled(repo, "ruleset", lambda: add_ruleset(repo.forge, checks))
     repo.clear_caches()
     check_guard(repo)
     return repo.state.guard.enabled
@@ -90,18 +90,18 @@ def _actor(repo: WatchedRepo) -> Actor:
 def _obstacles(repo: WatchedRepo, found: Protection, guard: Guard, tip: str) -> Iterator[Reason]:
     actor = _actor(repo)
     if repo.own_rules is None or any(push_obstacles(repo.own_rules, actor)):
-        repo.own_rules = read_own_rules(repo.github)
-    yield from chain(base_obstacles(found, repo.github.info, actor), push_obstacles(repo.own_rules, actor))
+        repo.own_rules = read_own_rules(repo.forge)
+    yield from chain(base_obstacles(found, repo.forge.info, actor), push_obstacles(repo.own_rules, actor))
     # The clone costs no request, but may be behind, and another service may report a check of the same name.
     jobs = _fetched_jobs(repo, guard)
     if any(silent_checks(guard.required, Evidence(_served_jobs(repo, guard, tip) if jobs is None else jobs))):
         key = (tip, guard.merge_queue)
-        evidence = _kept(repo.evidence, key, lambda: read_evidence(repo.github, guard.merge_queue))
+        evidence = _kept(repo.evidence, key, lambda: read_evidence(repo.forge, guard.merge_queue))
         yield from silent_checks(guard.required, evidence)
 
 
 def _fetched_jobs(repo: WatchedRepo, guard: Guard) -> tuple[Job, ...] | None:
-    base, info, clone = repo.state.base, repo.github.info, repo.clone
+    base, info, clone = repo.state.base, repo.forge.info, repo.clone
     with suppress(GitError):
         if base and clone.has(base.tip):
             blobs = {path: blob for path, blob in clone.blobs(base.tip, FOLDER).items() if is_workflow(path)}
@@ -113,9 +113,9 @@ def _fetched_jobs(repo: WatchedRepo, guard: Guard) -> tuple[Job, ...] | None:
 
 
 def _served_jobs(repo: WatchedRepo, guard: Guard, tip: str) -> tuple[Job, ...]:
-    blobs = _kept(repo.workflow_blobs, tip, lambda: workflow_blobs(repo.github))
-    key = (repo.github.info, guard.merge_queue, frozenset(blobs.items()))
-    return _kept(repo.jobs, key, lambda: read_jobs(repo.github, blobs, guard.merge_queue))
+    blobs = _kept(repo.workflow_blobs, tip, lambda: workflow_blobs(repo.forge))
+    key = (repo.forge.info, guard.merge_queue, frozenset(blobs.items()))
+    return _kept(repo.jobs, key, lambda: read_jobs(repo.forge, blobs, guard.merge_queue))
 
 
 def _kept(cache: dict[K, V], key: K, read: Callable[[], V]) -> V:
@@ -129,7 +129,7 @@ def _kept(cache: dict[K, V], key: K, read: Callable[[], V]) -> V:
 def _protection(repo: WatchedRepo, branch: Branch, needed: bool) -> Protection:
     rulesets = None if needed else repo.refusals.get("rulesets")
     if rulesets is None:
-        rulesets = protection.read_rulesets(repo.github)
+        rulesets = protection.read_rulesets(repo.forge)
         if rulesets.visibility is Visibility.NO_PLAN:
             repo.refusals["rulesets"] = rulesets
     enough = not needed or judge_guard(rulesets, "", repo.clock.now()).enabled
@@ -137,10 +137,10 @@ def _protection(repo: WatchedRepo, branch: Branch, needed: bool) -> Protection:
 
 
 def _classic(repo: WatchedRepo, branch: Branch, may_cache: bool) -> Protection | None:
-    question = (repo.github.info.base, branch.protected, branch.checks)
+    question = (repo.forge.info.base, branch.protected, branch.checks)
     if may_cache and question in repo.refusals:
         return repo.refusals[question]
-    classic = protection.read_classic(repo.github, branch)
+    classic = protection.read_classic(repo.forge, branch)
     if classic is None or classic.visibility is not Visibility.ALL:
         repo.refusals[question] = classic
     return classic

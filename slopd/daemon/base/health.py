@@ -5,8 +5,8 @@ from dataclasses import replace
 from loguru import logger
 
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github.protection import read_branch
-from slopd.model.github import CheckState
+from slopd.forges.github.protection import read_branch
+from slopd.model.forge import CheckState
 from slopd.model.repo import Base, CiStatus, CommitChecks, History
 from slopd.rules.base.checks import running, standing
 from slopd.rules.base.health import (
@@ -31,7 +31,7 @@ def check_health(repo: WatchedRepo, scheduled: bool) -> Base:
     health = debounce(before, base.ci, ci.red_after, ci.green_after)
     with repo.store.transaction():
         repo.store.repos.update(repo.key, health=health)
-        name = f"`{repo.github.info.base}`"
+        name = f"`{repo.forge.info.base}`"
         if health.status is CiStatus.RED and before.status is not CiStatus.RED:
             message = f"CI is red on {name}: {listing(base.failing)}. Claims and merges stop."
             repo.store.events.add("base.red", message, repo.key, warning=True, commit=base.tip)
@@ -43,12 +43,12 @@ def check_health(repo: WatchedRepo, scheduled: bool) -> Base:
 
 def read_base(repo: WatchedRepo, afresh: bool = False) -> Base:
     state, now = repo.state, repo.clock.now()
-    tip = read_branch(repo.github).tip
+    tip = read_branch(repo.forge).tip
     # The API can lag behind git, so it only says when to ask git.
     if afresh or state.base is None or tip != state.base.tip or not repo.clone.has(tip):
-        tip = repo.clone.fetch(repo.remote, repo.github.info.base) or ""
+        tip = repo.clone.fetch(repo.remote, repo.forge.info.base) or ""
         if not tip:
-            raise GitError(f"the repository has no branch {repo.github.info.base} yet")
+            raise GitError(f"the repository has no branch {repo.forge.info.base} yet")
         if state.base is None or tip != state.base.tip:
             fetch_tags(repo)
     seen_at = min(state.base.seen_at, now) if state.base and state.base.tip == tip else now
@@ -72,7 +72,7 @@ def read_base(repo: WatchedRepo, afresh: bool = False) -> Base:
 
 def base_checks(repo: WatchedRepo, sha: str, is_new: bool = False) -> CommitChecks:
     """Scheduled runs and Dependabot's report on the base's commits too, but judge no change."""
-    return repo.ci.read(sha, pushed_to=repo.github.info.base, is_new=is_new)
+    return repo.ci.read(sha, pushed_to=repo.forge.info.base, is_new=is_new)
 
 
 def since_green(repo: WatchedRepo, base: Base) -> History:

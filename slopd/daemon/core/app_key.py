@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from slopd.agents.environment import allowed_environment
-from slopd.github.app import App
+from slopd.forges.github.app import App
 from slopd.model.process import Launch
 from slopd.model.redact import Redactor
 from slopd.runners.layout import Host, RunFolders, lay_out

@@ -4,8 +4,8 @@ from functools import partial
 
 from slopd.daemon.core.journal import once
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github.errors import Refused, Unavailable
-from slopd.model.github import Check
+from slopd.forges.errors import Refused, Unavailable
+from slopd.model.forge import Check
 from slopd.rules.core.ci_logs import excerpt
 from slopd.rules.core.room import first_of, shortened
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from slopd.daemon.core.background import Background
 from slopd.daemon.core.credentials import Credentials
-from slopd.github.limits import Limits
+from slopd.forges.limits import Limits
 from slopd.model.reason import Reason
 from slopd.model.redact import Redactor
 from slopd.model.repo import RepoState

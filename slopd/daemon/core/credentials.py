@@ -5,9 +5,9 @@ from contextlib import suppress
 from datetime import timedelta
 
 from slopd.daemon.core.app_key import find_app
-from slopd.github.app import App, AppRejected, Grant
-from slopd.github.errors import NoTokenYet, Unauthorized
-from slopd.github.limits import Limits
+from slopd.forges.errors import NoTokenYet, Unauthorized
+from slopd.forges.github.app import App, AppRejected, Grant
+from slopd.forges.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.model.repo import RepoState

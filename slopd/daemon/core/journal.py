@@ -1,4 +1,4 @@
-"""Every write to GitHub is journalled first, and its effect is looked for before it is sent again."""
+"""Every write to the forge is journalled first, and its effect is looked for before it is sent again."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import TypeVar
 
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github.errors import GitHubError, Refused, Unavailable
+from slopd.forges.errors import ForgeError, Refused, Unavailable
 from slopd.store.errors import Stale
 
 T = TypeVar("T")
@@ -20,9 +20,9 @@ def once(repo: WatchedRepo, key: str, look: Callable[[], int | None], send: Call
     if (found := look()) is not None:
         repo.store.journal.done(repo.key, key, found)
         return found
-    # GitHub may still be working on a request whose reply never came.
+    # the forge may still be working on a request whose reply never came.
     if entry.sent_at and timedelta(0) <= repo.clock.now() - entry.sent_at < repo.settings.cycle / 2:
-        raise Unavailable("GitHub has not yet shown what came of the last request.")
+        raise Unavailable("The forge has not yet shown what came of the last request.")
     return journalled(repo, key, send)
 
 
@@ -37,7 +37,7 @@ def change_once(
     """Closes, reopens or labels. It looks for the event, since a person may have undone the change."""
 
     def look() -> int | None:
-        happened = (each.at for each in repo.github.events(issue) if each.kind == event)
+        happened = (each.at for each in repo.forge.events(issue) if each.kind == event)
         return next((issue for at in happened if since is None or at >= since.replace(microsecond=0)), None)
 
     with suppress(Refused):
@@ -53,7 +53,7 @@ def journalled(repo: WatchedRepo, key: str, send: Callable[[], T]) -> T:
     except Unavailable:
         journal.sending(repo.key, key)  # the doubt counts from now
         raise
-    except (GitHubError, Stale):
+    except (ForgeError, Stale):
         journal.not_sent(repo.key, key)
         raise
     journal.done(repo.key, key, result if isinstance(result, int) else 0)

@@ -1,4 +1,4 @@
-"""Saying things on GitHub: planned posts, and each issue's one status comment."""
+"""Saying things on the forge: planned posts, and each issue's one status comment."""
 
 from contextlib import suppress
 from functools import partial
@@ -8,7 +8,7 @@ from loguru import logger
 
 from slopd.daemon.core.journal import journalled, once
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github.errors import Refused, Unavailable
+from slopd.forges.errors import Refused, Unavailable
 from slopd.model.thread import Post
 from slopd.model.worker import Worker
 from slopd.rules.core.current_reason import current_reason
@@ -36,16 +36,16 @@ def send_posts(repo: WatchedRepo) -> None:
 
 def send_post(repo: WatchedRepo, post: Post) -> int:
     """The id of the comment, or the number of the issue."""
-    github, body = repo.github, marked(post.key, post.body)
+    forge, body = repo.forge, marked(post.key, post.body)
     if post.thread:
         look = partial(_find_comment, repo, post.thread, post.key)
-        return once(repo, post.key, look, partial(github.add_comment, post.thread, body))
+        return once(repo, post.key, look, partial(forge.add_comment, post.thread, body))
 
     def find_issue() -> int | None:
-        recent = islice(github.issues_by(repo.login), _RECENT_ISSUES)
+        recent = islice(forge.issues_by(repo.login), _RECENT_ISSUES)
         return next((issue.number for issue in recent if repo.marker(issue) == post.key), None)
 
-    return once(repo, post.key, find_issue, partial(github.open_issue, post.title, body))
+    return once(repo, post.key, find_issue, partial(forge.open_issue, post.title, body))
 
 
 def show_status(repo: WatchedRepo, worker: Worker) -> None:
@@ -65,14 +65,14 @@ def _write_status(repo: WatchedRepo, issue: int, body: str) -> None:
     key, posted = f"{STATUS_KEY}:{issue}", []
 
     def post() -> int:
-        posted.append(repo.github.add_comment(issue, body))
+        posted.append(repo.forge.add_comment(issue, body))
         return posted[0]
 
     find = partial(_find_comment, repo, issue, STATUS_KEY)
     comment = once(repo, key, find, post)
     try:
         if not posted:
-            journalled(repo, f"edit:{issue}", partial(repo.github.edit_comment, comment, body))
+            journalled(repo, f"edit:{issue}", partial(repo.forge.edit_comment, comment, body))
     except Refused as refusal:
         if refusal.status != 404:
             raise
@@ -81,4 +81,4 @@ def _write_status(repo: WatchedRepo, issue: int, body: str) -> None:
 
 
 def _find_comment(repo: WatchedRepo, thread: int, key: str) -> int | None:
-    return next((comment.id for comment in repo.github.comments(thread) if repo.marker(comment) == key), None)
+    return next((comment.id for comment in repo.forge.comments(thread) if repo.marker(comment) == key), None)

@@ -9,12 +9,12 @@ from loguru import logger
 from slopd.daemon.core.cache import Cache
 from slopd.daemon.core.context import Context
 from slopd.daemon.core.polling import Polling
-from slopd.github.ci import Ci
-from slopd.github.client import Client
-from slopd.github.errors import GitHubError, NoRepository, Obstructed, Refused, Unavailable
-from slopd.github.repository import Repository, find_account, find_repo
+from slopd.forges.errors import ForgeError, NoRepository, Obstructed, Refused, Unavailable
+from slopd.forges.github.ci import Ci
+from slopd.forges.github.client import Client
+from slopd.forges.github.repository import Repository, find_account, find_repo
 from slopd.model.change import DRAFTER, Identity
-from slopd.model.github import Comment, Demand, Issue, IssueEvent, IssueText, Protection, Pull, RepoInfo
+from slopd.model.forge import Comment, Demand, Issue, IssueEvent, IssueText, Protection, Pull, RepoInfo
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import CommitChecks, Health, RepoState
 from slopd.model.thread import Post
@@ -43,7 +43,7 @@ EXTRA = "extra"
 
 
 class WatchedRepo:
-    github: Repository
+    forge: Repository
     ci: Ci
     login: str
     account: Identity
@@ -54,7 +54,7 @@ class WatchedRepo:
         self.settings, self.config = context.settings, config
         self.woken = threading.Event()
         self.may_spawn = False  # its last cycle saw the guard hold and its workers' issues still wanted
-        self.caught_up: set[int] = set()  # workers that were compared with GitHub since the start
+        self.caught_up: set[int] = set()  # workers that were compared with the forge since the start
         self.polling = Polling(self.clock)
         self.may_have_fixes = True  # issues labelled as fixes for the base
         self.swept: list[Comment] = []  # the comments that the last sweep dealt with
@@ -93,7 +93,7 @@ class WatchedRepo:
 
     @property
     def remote(self) -> Remote:
-        return Remote(self.github.info.clone_url, self.github.client.token, self.github.client.trust)
+        return Remote(self.forge.info.clone_url, self.forge.client.token, self.forge.client.trust)
 
     @property
     def own_emails(self) -> set[str]:
@@ -115,7 +115,7 @@ class WatchedRepo:
         client.refresh()
         state = self.state
         info = state.info
-        if self._has_turn_for_info() or info is None or state.trouble or not hasattr(self, "github"):
+        if self._has_turn_for_info() or info is None or state.trouble or not hasattr(self, "forge"):
             info = find_repo(client, state.name, info.id if info else None)
         if (info := info.with_base(self.config.base)) != state.info:
             self._identify(info)
@@ -127,9 +127,9 @@ class WatchedRepo:
             )
         if info.archived:
             raise Obstructed(Cause.ARCHIVED())
-        if not hasattr(self, "github") or (client, info) != (self.github.client, self.github.info):
-            self.github = Repository(client, info)
-            self.ci = Ci(self.github)
+        if not hasattr(self, "forge") or (client, info) != (self.forge.client, self.forge.info):
+            self.forge = Repository(client, info)
+            self.ci = Ci(self.forge)
 
     def make_due(self) -> None:
         """Somebody says that there is news, so nothing waits for its turn."""
@@ -138,7 +138,7 @@ class WatchedRepo:
 
     def clear_caches(self) -> None:
         """Before a merge, everything is read afresh."""
-        self.github.client.refresh()
+        self.forge.client.refresh()
         for cache in (self.refusals, self.non_writers, self.history, self.events, self.discussions):
             cache.clear()
         self.ci.forget()
@@ -152,7 +152,7 @@ class WatchedRepo:
         """Only a no is remembered, so that access taken away counts at once. A listed bot is none."""
         if login is None or login in self.non_writers or self.config.is_listed_bot(login):
             return False
-        if not (writes := self.github.is_writer(login)):
+        if not (writes := self.forge.is_writer(login)):
             self.non_writers[login] = True
         return writes
 
@@ -160,11 +160,11 @@ class WatchedRepo:
         return is_own_app(login, self.login) or self.is_writer(login)
 
     def pull_from(self, branch: str) -> Pull | None:
-        return own_pull(self.github.pulls_from(branch), branch, self.github.info.id)
+        return own_pull(self.forge.pulls_from(branch), branch, self.forge.info.id)
 
     def open_pulls(self) -> list[tuple[Issue, Pull]]:
         """They cost a request, so only for `adopt`."""
-        return self.github.open_pulls() if self.config.adopt else []
+        return self.forge.open_pulls() if self.config.adopt else []
 
     def text_of(self, thread: Issue) -> IssueText:
         """For prompts. A bot's description quotes strangers' release notes."""
@@ -196,7 +196,7 @@ class WatchedRepo:
         client = Client(self.settings.github, trust, token, self.context.limits, self.context.redact)
         try:
             account = find_account(client)
-        except GitHubError:
+        except ForgeError:
             client.close()
             raise
         self.login, self.account = account.login, account_identity(account, client.settings.api_url)
@@ -243,7 +243,7 @@ LOCAL_TROUBLE = (Unavailable, Refused, GitError, Stale)
 
 
 def reason_for(repo: WatchedRepo, error: Exception) -> Reason:
-    if isinstance(error, GitHubError):
+    if isinstance(error, ForgeError):
         reason = error.reason
     elif isinstance(error, GitError):
         reason = Cause.GIT_FAILED(error=str(error))

@@ -1,4 +1,4 @@
-"""Carries out commands, in order. None of them needs GitHub, so a cancel works whatever GitHub does."""
+"""Carries out commands, in order. None of them needs the forge, so a cancel works whatever the forge does."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -10,9 +10,9 @@ from slopd.daemon.core.journal import journalled
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.commands import run_commands
 from slopd.daemon.people.remarks import includable, remark_from, remarks_on, remarks_on_pull
-from slopd.github.errors import Refused
+from slopd.forges.errors import Refused
 from slopd.model.command import Command, Verb
-from slopd.model.github import Comment, IssueEvent
+from slopd.model.forge import Comment, IssueEvent
 from slopd.model.thread import Remark
 from slopd.model.worker import Worker
 from slopd.rules.core.branches import issue_of
@@ -33,7 +33,7 @@ def read_comments(repo: WatchedRepo) -> None:
     store, now = repo.store, repo.clock.now()
     before = comments.last_sweep(stored := store.memos.sweep.get(repo.key), now)
     sweep = before or comments.first_sweep(now, repo.state.watched_at)
-    listed = repo.github.comments_since(sweep.since)
+    listed = repo.forge.comments_since(sweep.since)
     if stored == sweep and listed == repo.swept and len(listed) <= CROWDED:
         return
     commands: list[Command] = []
@@ -72,19 +72,19 @@ def read_comments(repo: WatchedRepo) -> None:
 
 
 def status_comment_on(repo: WatchedRepo, issue: int) -> Comment | None:
-    return next((each for each in repo.github.comments(issue) if repo.marker(each) == STATUS_KEY), None)
+    return next((each for each in repo.forge.comments(issue) if repo.marker(each) == STATUS_KEY), None)
 
 
 def cancelled_at(
     repo: WatchedRepo, issue: int, labelling: IssueEvent, pull: int | None = None, is_unknown: bool = False
 ) -> datetime | None:
     """A cancel that the database has lost; for an issue that it does not know, also one never heard."""
-    said, status = repo.github.comments(issue), status_comment_on(repo, issue)
+    said, status = repo.forge.comments(issue), status_comment_on(repo, issue)
     shown = repo.store.memos.shown.get(f"{repo.key}#{issue}") or ""
     at = forgotten_cancel(status, shown, labelling) if status else None
     if at or not (is_unknown and (status or pull)):
         return at
-    said += repo.github.comments(pull) if pull else []
+    said += repo.forge.comments(pull) if pull else []
     # The status comment shows what came of a command only if it was written after the acknowledgement.
     before_status = (comment for comment in said if status and comment.at <= (status.updated_at or status.at))
     unheard = unheard_cancels(said, {acknowledged_by(repo.marker(comment)) for comment in before_status})
@@ -93,20 +93,20 @@ def cancelled_at(
 
 def _unlabel(repo: WatchedRepo, number: int, at: datetime) -> bool:
     """A labelling that has no worker yet has nothing to remember a cancel by, and would be claimed next."""
-    github, last = repo.github, repo.store.workers.last(repo.key, number)
+    forge, last = repo.forge, repo.store.workers.last(repo.key, number)
     with suppress(Refused):
-        if (last and (last.retry or not last.status.ended)) or (issue := github.issue(number)) is None:
+        if (last and (last.retry or not last.status.ended)) or (issue := forge.issue(number)) is None:
             return False
         if issue.is_pull:  # one of slopd's, if a restored database has not heard of it
-            pull = github.pull(number)
-            own = issue_of(pull.branch) if pull.head_repo == github.info.id else None
+            pull = forge.pull(number)
+            own = issue_of(pull.branch) if pull.head_repo == forge.info.id else None
             return own is not None and own < number and _unlabel(repo, own, at)
         labels = labels_of(issue, repo.config)
-        added = (last_labelling(github.events(number), label) for label in labels)
+        added = (last_labelling(forge.events(number), label) for label in labels)
         if not any(not event or (event.at <= at and asks_for_a_try(event, last)) for event in added):
             return False
         for label in labels:
-            journalled(repo, f"unlabel:{number}", partial(github.remove_label, number, label))
+            journalled(repo, f"unlabel:{number}", partial(forge.remove_label, number, label))
         return bool(labels)
     return False
 
@@ -132,9 +132,9 @@ def _commands(
         replace(comment, body=redact(comment.body)), repo.key, worker, is_answer
     ):
         if command.verb is Verb.MERGE and worker:
-            pull = repo.github.pull(worker.pull) if worker.pull else None
+            pull = repo.forge.pull(worker.pull) if worker.pull else None
             command = replace(command, change=change_seen(worker, comment.at, pull))
-        if command.verb is Verb.ASK and (about := worker or repo.github.issue(comment.thread)):
+        if command.verb is Verb.ASK and (about := worker or repo.forge.issue(comment.thread)):
             asked = _asked(repo, worker.issue if worker else comment.thread, worker.pull if worker else None)
             text = about if isinstance(about, Worker) else repo.text_of(about)
             command = replace(command, about=(text.title, text.body), asked=asked)

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.github.repository import unless_gone
-from slopd.model.github import Comment
+from slopd.forges.github.repository import unless_gone
+from slopd.model.forge import Comment
 from slopd.model.thread import Remark
 from slopd.model.worker import Worker
 from slopd.rules.people.inclusion import inclusions, with_included
@@ -18,7 +18,7 @@ _EARLIER_PULLS = 3
 
 
 def remarks_on(repo: WatchedRepo, issue: int) -> list[Remark]:
-    comments, remarks = repo.github.comments(issue), []
+    comments, remarks = repo.forge.comments(issue), []
     for comment in _expanded(repo, comments, comments):
         if is_board_answer(repo.marker(comment)):
             remarks.append(Remark(comment.id, comment.at, "the maintainer", comment.body.partition("\n")[2]))
@@ -50,9 +50,9 @@ def remarks_on_earlier_pulls(repo: WatchedRepo, worker: Worker) -> list[Remark]:
 
 
 def read_discussion(repo: WatchedRepo, number: int) -> Discussion:
-    github = repo.github
-    inline = github.inline_comments(number)  # before the reviews, which say whether one is still a draft
-    comments, reviews = github.comments(number), github.reviews(number)
+    forge = repo.forge
+    inline = forge.inline_comments(number)  # before the reviews, which say whether one is still a draft
+    comments, reviews = forge.comments(number), forge.reviews(number)
     expanded = partial(_expanded, repo, others=[*comments, *inline])
     return Discussion(expanded(comments), expanded(inline), expanded(reviews), repo.logins)
 
@@ -61,9 +61,9 @@ def includable(repo: WatchedRepo, comment: Comment, worker: Worker | None) -> li
     """What a `/slop include` in that comment may mean."""
     if not inclusions(comment):
         return []
-    github, number = repo.github, comment.thread
-    inline = github.inline_comments(number) if worker and worker.pull == number else []
-    said = unless_gone(partial(github.comments, number)) or []
+    forge, number = repo.forge, comment.thread
+    inline = forge.inline_comments(number) if worker and worker.pull == number else []
+    said = unless_gone(partial(forge.comments, number)) or []
     return [each for each in (*said, *inline) if repo.marker(each) is None]
 
 

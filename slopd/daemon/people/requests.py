@@ -1,4 +1,4 @@
-"""What a person asks of GitHub through the board or the API, and waits for."""
+"""What a person asks of the forge through the board or the API, and waits for."""
 
 import secrets
 from collections.abc import Iterator, Sequence
@@ -31,12 +31,12 @@ def own_connection(watched: WatchedRepo) -> Iterator[WatchedRepo]:
 
 
 def queue_issue(repo: WatchedRepo, number: int) -> int:
-    issue = repo.github.issue(number)
+    issue = repo.forge.issue(number)
     if issue is None or not issue.open or (issue.is_pull and not repo.config.adopts_labelled):
-        raise NotDone(f"#{number} is not an open issue of {repo.github.info.name}.")
+        raise NotDone(f"#{number} is not an open issue of {repo.forge.info.name}.")
     if issue.has_label(repo.config.label):
         raise NotDone(f"#{number} already has the label `{repo.config.label}`.")
-    journalled(repo, f"label:{number}", partial(repo.github.add_labels, number, repo.config.label))
+    journalled(repo, f"label:{number}", partial(repo.forge.add_labels, number, repo.config.label))
     return number
 
 

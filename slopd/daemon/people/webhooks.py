@@ -10,7 +10,7 @@ import requests
 
 from slopd import views
 from slopd.daemon.core.context import Context
-from slopd.github.timed import timed_session
+from slopd.forges.timed import timed_session
 from slopd.model.event import Event
 from slopd.rules.people.webhooks import GAVE_UP, RETRY_WAITS, is_subscribed
 from slopd.settings.schema import WebhookSettings

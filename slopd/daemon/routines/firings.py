@@ -7,7 +7,7 @@ from typing import Any
 from slopd.daemon.core.journal import change_once
 from slopd.daemon.core.posts import send_post
 from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, log_trouble
-from slopd.github.errors import Refused
+from slopd.forges.errors import Refused
 from slopd.model.repo import Base
 from slopd.model.routine import Firing, Phase, RoutineStep
 from slopd.model.run import Job, Run
@@ -91,7 +91,7 @@ def _file_findings(repo: WatchedRepo, firing: Firing, step: RoutineStep) -> Firi
         except Refused as refusal:
             return _save(repo, firing, step, phase=Phase.FAILED, issues=tuple(numbers), reason=f"{refusal}.")
         if firings.is_labelled(firing, step):
-            add = partial(repo.github.add_labels, number, label)
+            add = partial(repo.forge.add_labels, number, label)
             change_once(repo, f"hand-over:{number}", number, "labeled", add)
             repo.woken.set()
     with repo.store.transaction():
@@ -104,8 +104,8 @@ def _file_findings(repo: WatchedRepo, firing: Firing, step: RoutineStep) -> Firi
 
 def _taken(repo: WatchedRepo) -> Taken:
     """The issues that a finding must not repeat: the open ones, and slopd's that were turned down."""
-    turned_down = (issue for issue in repo.github.issues_by(repo.login, "closed") if issue.turned_down)
-    issues = (*repo.github.open_issues(), *turned_down)
+    turned_down = (issue for issue in repo.forge.issues_by(repo.login, "closed") if issue.turned_down)
+    issues = (*repo.forge.open_issues(), *turned_down)
     return [(issue, repo.marker(issue)) for issue in issues if not issue.is_pull]
 
 

@@ -16,7 +16,7 @@ def fire_routines(repo: WatchedRepo) -> None:
     store, manifest = repo.store, repo.context.manifest(repo.state)
     with store.transaction():  # a firing and the note that it was made commit together
         _report_problems(repo, manifest)
-        if not repo.state.paused and not is_in_reserve(*repo.github.client.quota):
+        if not repo.state.paused and not is_in_reserve(*repo.forge.client.quota):
             _on_schedule(repo, manifest)
             _on_events(repo, manifest)
 

@@ -19,7 +19,7 @@ def mend_clone(repo: WatchedRepo, at_once: bool = False) -> bool:
     if not repair.is_damaged(clone):
         repo.sound_clone[repo.key] = True
         return False
-    lost = repair.mend(clone, repo.remote, repo.github.info.base)
+    lost = repair.mend(clone, repo.remote, repo.forge.info.base)
     repo.merge.cache_clear()
     with suppress(GitError):  # the next claim fetches them too
         clone.fetch_tags(repo.remote)

@@ -200,7 +200,7 @@ class Execution:
             raw.write(redacted_line(line, redact))
             for entry in agent.feed(line):
                 for shown in transcript.lines(entry):
-                    # The log's end is quoted on GitHub, where a file that the agent printed must not go.
+                    # The log's end is quoted on the forge, where a file that the agent printed must not go.
                     self._log.write(shown, quotable=not shown.startswith(OUTPUT_MARK))
             now, old = agent.report, self.report
             if (now.session, now.cost_usd) != (old.session, old.cost_usd):  # what a crash must not lose

@@ -120,12 +120,12 @@ def plan_for(repo: WatchedRepo, worker: Worker | None, run: Run) -> Plan:
 
 def environment(repo: WatchedRepo, kind: str | None, role: Role, profile: str = "") -> dict[str, str]:
     """As it is on the daemon's machine."""
-    context, barred = repo.context, [repo.github.client.token]
+    context, barred = repo.context, [repo.forge.client.token]
     return _variables(repo, role, profile).over(context.environ, kind, barred, context.redact)
 
 
 def _variables(repo: WatchedRepo, role: Role, profile: str = "") -> Variables:
-    own, token = repo.context.source.current.repo_envs.get(repo.config.key, {}), repo.github.client.token
+    own, token = repo.context.source.current.repo_envs.get(repo.config.key, {}), repo.forge.client.token
     harmless = {name: value for name, value in own.items() if token not in value}
     return Variables(repo.settings.agent_for(repo.config, role, profile).env, harmless)
 

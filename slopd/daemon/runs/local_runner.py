@@ -25,7 +25,7 @@ from slopd.runners.sandbox import Probe
 from slopd.store.errors import StoreError
 
 _SANDBOX_OFF = (
-    "The sandbox is off. slopd can then only keep the GitHub credential out of runs' environment: "
+    "The sandbox is off. slopd can then only keep the forge's credential out of runs' environment: "
     "they can read and change whatever you can, slopd.env included."
 )
 
@@ -101,7 +101,7 @@ class LocalRunner:
         worker, environ = self._store.workers.of_run(run), context.environ
         folder = folder_of(context.home, worker, run)
         with RunLog(context.home.run_log(run.id)) as log:
-            order = plan_for(repo, worker, run).order_in(environ, [repo.github.client.token], context.redact)
+            order = plan_for(repo, worker, run).order_in(environ, [repo.forge.client.token], context.redact)
             execution = Execution(order, repo.clone, folder, log, context.redact, live.stop, progress)
             result = execution.perform(Host(context.home, environ))
         live.report = execution.report

@@ -21,7 +21,7 @@ def spawn_runs(context: Context, pool: Pool, repos: Mapping[str, WatchedRepo]) -
     _withdraw_held(context, pool, ready)
     waiting = (r for r in runs.values() if r.state is RunState.PENDING and r.id not in pool.live)
     pending = [r for r in waiting if r.repo in ready and r.after not in runs]
-    # Until its worker was compared with GitHub, a restore may have undone a cancel.
+    # Until its worker was compared with the forge, a restore may have undone a cancel.
     pending = [run for run in pending if not run.worker or run.worker in ready[run.repo].caught_up]
     last = suspects(context.store.memos.holds.get() or {}) if pending else ()
     while pending and not pool.is_leaving:

@@ -11,7 +11,7 @@ from slopd.daemon.people.comments import read_comments
 from slopd.daemon.runs.damage import mend_clone
 from slopd.daemon.workers.observe import observe
 from slopd.daemon.workers.perform import perform, store_step
-from slopd.github.errors import GitHubError, Refused, Unavailable
+from slopd.forges.errors import ForgeError, Refused, Unavailable
 from slopd.model.reason import Reason
 from slopd.model.repo import RepoState
 from slopd.model.run import Run
@@ -47,7 +47,7 @@ def advance_workers(repo: WatchedRepo) -> None:
             continue
         except LOCAL_TROUBLE as error:
             trouble = reason_for(repo, error)
-        except (GitHubError, StoreError):
+        except (ForgeError, StoreError):
             raise
         except Exception as error:
             logger.exception("{}#{}: unexpected error", repo.key, worker.issue)
@@ -64,7 +64,7 @@ def _advance(repo: WatchedRepo, worker: Worker) -> Reason | None:
     if not (has_head() or (mend_clone(repo, at_once=True) and has_head())):
         store_step(repo, worker, commits_lost(worker, read_base(repo, afresh=True).tip))
         return None
-    client, asked = repo.github.client, repo.github.client.requests
+    client, asked = repo.forge.client, repo.forge.client.requests
     for steps in range(_MOST_STEPS):
         if worker.status is Status.MERGING:  # a cancel written since the cycle began makes the step stale
             client.refresh()
@@ -106,7 +106,7 @@ def _note_failure(repo: WatchedRepo, worker: Worker, error: Exception) -> Reason
 
 
 def _facts(repo: WatchedRepo, worker: Worker, state: RepoState, run: Run | None) -> object:
-    listed = next((i for i in repo.github.labelled(repo.config.label) if i.number == worker.issue), None)
+    listed = next((i for i in repo.forge.labelled(repo.config.label) if i.number == worker.issue), None)
     others = repo.store.workers.unsettled(repo.key) if worker.queued_at else ()
     turn = has_turn(worker, others, repo.settings, repo.clock.now())
     return local_facts(worker, state, run, listed), turn, repo.settings

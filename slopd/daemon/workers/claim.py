@@ -9,11 +9,11 @@ from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, reason_for
 from slopd.daemon.people.comments import cancelled_at, status_comment_on
 from slopd.daemon.people.remarks import remarks_on, remarks_on_earlier_pulls
 from slopd.daemon.workers.observe import read_parts
-from slopd.github.errors import Refused
-from slopd.github.protection import is_protected
-from slopd.github.repository import unless_gone
+from slopd.forges.errors import Refused
+from slopd.forges.github.protection import is_protected
+from slopd.forges.github.repository import unless_gone
 from slopd.model.event import Origin
-from slopd.model.github import Issue, IssueEvent, IssueText, Pull
+from slopd.model.forge import Issue, IssueEvent, IssueText, Pull
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import Base, CiStatus, RepoState, Waiting
 from slopd.model.worker import Status, Worker
@@ -69,9 +69,9 @@ def claim_issues(repo: WatchedRepo, base: Base) -> None:
 
 def _labelled(repo: WatchedRepo, base: Base) -> list[Issue]:
     """Fixes for the base are rare while it is green, so then they are asked for only now and then."""
-    issues = repo.github.labelled(repo.config.label)
+    issues = repo.forge.labelled(repo.config.label)
     if CiStatus.RED in (base.ci, repo.state.health.status) or repo.may_have_fixes:
-        fixes = repo.github.labelled(FIX_BASE)
+        fixes = repo.forge.labelled(FIX_BASE)
         issues, repo.may_have_fixes = issues + fixes, bool(fixes)
     return list({issue.number: issue for issue in issues}.values())
 
@@ -95,29 +95,29 @@ def _candidate(
         parent=parent,
         delivered=read_parts(repo, parent).delivered if parent else (),
         unfinished=unfinished,
-        is_quota_low=is_in_reserve(*repo.github.client.quota),
+        is_quota_low=is_in_reserve(*repo.forge.client.quota),
         refusal=repo.refused_issues.get(issue),
         text=repo.text_of(issue) if issue.is_pull else repo.texts.get(issue.number) or _NO_TEXT,
     )
 
 
 def _read(repo: WatchedRepo, c: Candidate, what: Read, pull: Pull | None) -> Candidate:
-    github, number = repo.github, c.issue.number
+    forge, number = repo.forge, c.issue.number
     try:
         match what:
             case Read.EVENTS:
-                return replace(c, events=github.events(number))
+                return replace(c, events=forge.events(number))
             case Read.WRITERS:
                 people = (p for p in c.people if p and not repo.config.is_listed_bot(p))
                 return replace(
-                    c, writers={p for p in people if is_own_app(p, repo.login) or github.is_writer(p)}
+                    c, writers={p for p in people if is_own_app(p, repo.login) or forge.is_writer(p)}
                 )
             case Read.BLOCKERS:
-                return replace(c, is_blocked=github.is_blocked(c.issue))
+                return replace(c, is_blocked=forge.is_blocked(c.issue))
             case Read.TEXT:
-                text, redact = github.text(number), repo.context.redact
+                text, redact = forge.text(number), repo.context.redact
                 repo.texts[number] = text = replace(text, title=redact(text.title), body=redact(text.body))
-                github.client.refresh()  # a rename is an event, and must not slip in before the text was read
+                forge.client.refresh()  # a rename is an event, and must not slip in before the text was read
                 return replace(c, text=text, is_text_fresh=True, events=None, writers=None)
             case Read.START:
                 return replace(c, start=_takeover_point(repo, c, pull) if pull else _starting_point(repo, c))
@@ -135,7 +135,7 @@ def _starting_point(repo: WatchedRepo, c: Candidate) -> StartingPoint:
         if pull is None or pull.open:
             break
         closed = pull
-    if not c.parent and (number := parent_of(c.marker)) and (whole := repo.github.issue(number)):
+    if not c.parent and (number := parent_of(c.marker)) and (whole := repo.forge.issue(number)):
         origin = origin_in(repo.marker(whole))
     fetch_tags(repo)  # a release does not move the base
     remote = repo.clone.fetch(repo.remote, branch)
@@ -145,7 +145,7 @@ def _starting_point(repo: WatchedRepo, c: Candidate) -> StartingPoint:
 
 
 def _takeover_point(repo: WatchedRepo, c: Candidate, pull: Pull) -> StartingPoint:
-    if not adoption.is_bots_own_branch(c, pull) and is_protected(repo.github, pull.branch):
+    if not adoption.is_bots_own_branch(c, pull) and is_protected(repo.forge, pull.branch):
         return StartingPoint(pull.branch, None, c.base.tip, pull, None, None, Origin(), is_protected=True)
     fetch_tags(repo)
     remote = repo.clone.fetch(repo.remote, pull.branch)
@@ -178,14 +178,14 @@ def _follow_departures(repo: WatchedRepo, before: tuple[Waiting, ...], labelled:
     workers = repo.store.workers
     for worker in workers.latest(repo.key, [w.issue for w in before if w.issue not in labelled]).values():
         if worker.pull and claims.may_be_merged_by_hand(worker):
-            pull = unless_gone(partial(repo.github.pull, worker.pull))
+            pull = unless_gone(partial(repo.forge.pull, worker.pull))
             if pull and pull.merged:
                 workers.save(merged(worker, pull.merge_commit).worker)
             elif pull and not pull.open and worker.adopted and worker.status is Status.FAILED:
-                workers.save(adoption.closed(worker, pull, repo.github.events(pull.number)))
+                workers.save(adoption.closed(worker, pull, repo.forge.events(pull.number)))
     for worker in workers.unsettled(repo.key):
         if worker.retry and worker.settled and worker.issue not in labelled:
-            issue = repo.github.issue(worker.issue)
+            issue = repo.forge.issue(worker.issue)
             if issue and (in_order([issue], repo.config) or adoption.is_covered(issue, repo.config)):
                 repo.may_have_fixes |= issue.has_label(FIX_BASE)
                 continue  # the list lags behind a reopening

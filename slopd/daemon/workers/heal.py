@@ -119,7 +119,7 @@ def _report(
     key = f"diagnostic:base:{found.suspects[-1].sha[:12] if found.has_green else 'unclear'}"
     if repo.store.journal.entry(repo.key, key).result is not None:  # the same commit, in an earlier incident
         key += f":{incident.since:%Y%m%dT%H%M%S}"
-    post = blame.diagnostic(key, repo.github.info.base, base.failing, found, cause, evidence)
+    post = blame.diagnostic(key, repo.forge.info.base, base.failing, found, cause, evidence)
     with repo.store.transaction():
         repo.store.journal.plan(repo.key, post)
         _note(repo, replace(incident, report=key))
@@ -136,7 +136,7 @@ def _end_incident(repo: WatchedRepo, incident: Incident) -> None:
         report = repo.store.journal.entry(repo.key, incident.report)
         if number := report.result:
             change_once(
-                repo, f"close-report:{number}", number, "closed", partial(repo.github.close_issue, number)
+                repo, f"close-report:{number}", number, "closed", partial(repo.forge.close_issue, number)
             )
         elif report.sent_at:
             return  # it may have been filed, and is closed once that is known

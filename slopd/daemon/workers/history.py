@@ -5,7 +5,7 @@ from functools import partial
 from slopd.daemon.core.journal import once
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.model.change import FullCommit
-from slopd.model.github import Pull
+from slopd.model.forge import Pull
 from slopd.model.run import Run
 from slopd.model.worker import Status, Worker
 from slopd.rules.core.commits import final_message
@@ -28,13 +28,13 @@ def sealed_head(repo: WatchedRepo, s: Situation) -> str:
 
 def edit_pull(repo: WatchedRepo, worker: Worker, seen: Pull, action: Reword) -> None:
     def look() -> None:
-        """GitHub cannot make the write depend on the old text, so that is read again just before."""
-        repo.github.client.refresh()
-        if ((now := repo.github.pull(seen.number)).title, now.body) != (seen.title, seen.body):
+        """The forge cannot make the write depend on the old text, so that is read again just before."""
+        repo.forge.client.refresh()
+        if ((now := repo.forge.pull(seen.number)).title, now.body) != (seen.title, seen.body):
             raise Stale
 
     key = f"reword:{seen.number}:{digest(action.text, str(worker.since))}"
-    once(repo, key, look, partial(repo.github.edit_pull, seen.number, **{action.part: action.text}))
+    once(repo, key, look, partial(repo.forge.edit_pull, seen.number, **{action.part: action.text}))
 
 
 def is_edited_by_bots(repo: WatchedRepo, worker: Worker, pull: Pull, run: Run | None) -> bool:
@@ -45,7 +45,7 @@ def is_edited_by_bots(repo: WatchedRepo, worker: Worker, pull: Pull, run: Run | 
         return False
     if worker.adopted or is_unedited(pull, worker):
         return False
-    return is_edited_by_bots_alone(pull, repo.github.editors(pull.number), repo.login, repo.config)
+    return is_edited_by_bots_alone(pull, repo.forge.editors(pull.number), repo.login, repo.config)
 
 
 def read_contributions(repo: WatchedRepo, worker: Worker, tip: str) -> Contributions:

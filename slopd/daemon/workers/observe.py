@@ -1,4 +1,4 @@
-"""Reads GitHub, git and the store into the frozen facts that one worker's decision rests on."""
+"""Reads the forge, git and the store into the frozen facts that one worker's decision rests on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from slopd.daemon.workers.history import is_edited_by_bots, read_contributions
 from slopd.daemon.workers.purpose import carried_over, read_purpose
 from slopd.model.agent import Trouble
 from slopd.model.change import Merged
-from slopd.model.github import Issue, IssueEvent, Pull
+from slopd.model.forge import Issue, IssueEvent, Pull
 from slopd.model.proof import Plan
 from slopd.model.repo import Base, CiStatus, CommitChecks
 from slopd.model.worker import Status, Worker
@@ -42,7 +42,7 @@ def observe(repo: WatchedRepo, worker: Worker) -> Situation:
     facts = _pull_facts(repo, worker, worker.pull) if worker.pull else None
     is_open = facts is None or facts.pull.open
     if worker.adopted and not is_open:  # to see who closed it
-        events = repo.github.events(worker.issue)
+        events = repo.forge.events(worker.issue)
     remote = _remote(repo, worker, facts.pull if facts else None) if idle and is_open else worker.work.pushed
     if merging and is_open:
         check_guard(repo)
@@ -93,9 +93,9 @@ def observe(repo: WatchedRepo, worker: Worker) -> Situation:
 def read_parts(repo: WatchedRepo, whole: Worker) -> Parts:
     if not (numbers := whole.parts):
         return Parts()
-    labelled = frozenset(issue.number for issue in repo.github.labelled(repo.config.label))
+    labelled = frozenset(issue.number for issue in repo.forge.labelled(repo.config.label))
     parts = Parts(repo.store.workers.latest(repo.key, numbers), labelled)
-    others = filter(None, map(repo.github.issue, set(numbers) - labelled - parts.delivered))
+    others = filter(None, map(repo.forge.issue, set(numbers) - labelled - parts.delivered))
     return replace(parts, completed=frozenset(i.number for i in others if not (i.open or i.turned_down)))
 
 
@@ -110,9 +110,9 @@ def landed(repo: WatchedRepo, worker: Worker) -> str | None:
 
 def _issue(repo: WatchedRepo, worker: Worker) -> Issue | None:
     if worker.status is Status.MERGING:
-        return repo.github.issue(worker.issue)
-    listed = dict(repo.open_pulls()) if worker.adopted else repo.github.labelled(repo.config.label)
-    return next((issue for issue in listed if issue.number == worker.issue), None) or repo.github.issue(
+        return repo.forge.issue(worker.issue)
+    listed = dict(repo.open_pulls()) if worker.adopted else repo.forge.labelled(repo.config.label)
+    return next((issue for issue in listed if issue.number == worker.issue), None) or repo.forge.issue(
         worker.issue
     )
 
@@ -120,7 +120,7 @@ def _issue(repo: WatchedRepo, worker: Worker) -> Issue | None:
 def _events(repo: WatchedRepo, issue: Issue) -> Sequence[IssueEvent]:
     """Read again when the issue has changed."""
     if (events := repo.events.get(issue)) is None:
-        events = repo.github.events(issue.number)
+        events = repo.forge.events(issue.number)
         if _is_at_rest(repo, issue.updated_at):
             repo.events[issue] = events
     return events
@@ -144,11 +144,11 @@ def _found_pull(repo: WatchedRepo, worker: Worker) -> Pull | None:
 
 
 def _pull_facts(repo: WatchedRepo, worker: Worker, number: int) -> PullFacts:
-    github = repo.github
+    forge = repo.forge
     # Only GraphQL shows a queue that classic protection demands, and an admin's merge would jump it.
     # It is asked first, or a pull request that has left the queue by merging would look dropped.
-    queue = github.queue_state(number) if worker.status is Status.MERGING else None
-    pull = github.pull(number)
+    queue = forge.queue_state(number) if worker.status is Status.MERGING else None
+    pull = forge.pull(number)
     if queue and queue.required != repo.state.has_queue:
         repo.store.repos.update(repo.key, has_queue=queue.required)
     if not needs_pull_details(worker, pull):
@@ -174,7 +174,7 @@ def _discussion(repo: WatchedRepo, worker: Worker, pull: Pull) -> Discussion:
 
 
 def _is_at_rest(repo: WatchedRepo, updated_at: datetime) -> bool:
-    """GitHub's times are coarse and its lists can lag, so a recent change may hide another."""
+    """The forge's times are coarse and its lists can lag, so a recent change may hide another."""
     return repo.clock.now() - updated_at > _LAG
 
 
@@ -187,7 +187,7 @@ def _change_at(repo: WatchedRepo, worker: Worker, commit: str) -> str | None:
 
 
 def _remote(repo: WatchedRepo, worker: Worker, pull: Pull | None) -> str | None:
-    """Where the branch is on GitHub. Git is asked when the API hints at a move, or cannot say."""
+    """Where the branch is on the forge. Git is asked when the API hints at a move, or cannot say."""
     may_have_moved = worker.status in (Status.VERIFYING, Status.WAITING_ANSWER)
     unsure = pull.head != worker.work.pushed if pull else may_have_moved
     return repo.clone.fetch(repo.remote, worker.work.branch) if unsure else worker.work.pushed
@@ -241,7 +241,7 @@ def _only_updates(clone: Clone, old: str, new: str, tip: str) -> bool:
 
 def _update(repo: WatchedRepo, worker: Worker, tip: str, rewritten: bool, purpose: Purpose | None) -> Update:
     clone, work = repo.clone, worker.work
-    message = f"Merge {repo.github.info.base} into {work.branch}"
+    message = f"Merge {repo.forge.info.base} into {work.branch}"
     if worker.adopted and worker.adopted.author == "dependabot[bot]" and purpose and not purpose.is_altered:
         message += "\n\n[dependabot skip]"  # or it would stop rebasing the branch
     merged = repo.merge(work.head, tip, message, work.fork if rewritten else None)

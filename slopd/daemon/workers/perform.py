@@ -13,7 +13,7 @@ from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.remarks import remarks_on_pull
 from slopd.daemon.runs.prompt_context import summary_job
 from slopd.daemon.workers.history import edit_pull, sealed_head
-from slopd.github.errors import Refused
+from slopd.forges.errors import Refused
 from slopd.model.command import Verb
 from slopd.model.process import Ending
 from slopd.model.reason import Cause
@@ -52,7 +52,7 @@ def perform(repo: WatchedRepo, s: Situation, action: actions.Action) -> Worker |
         case actions.LabelChild():
             number = worker.parts[action.place]
             since = worker.since if worker.reason.cause is Cause.RESUMING_PARTS else None
-            add = partial(repo.github.add_labels, number, *action.labels)
+            add = partial(repo.forge.add_labels, number, *action.labels)
             change_once(repo, f"label:{number}:{since}", number, "labeled", add, since)
             repo.woken.set()  # to claim it
             step = with_child(worker, action.place, labelled=True)
@@ -72,10 +72,10 @@ def perform(repo: WatchedRepo, s: Situation, action: actions.Action) -> Worker |
             jobs = rerun(repo, action.jobs, occasion)
             step = Step(worker) if jobs is None else ran_again(worker, action, jobs)
         case actions.Merge() | actions.Enqueue():
-            with repo.github.client.checking(partial(_refuse_if_stopped, repo, worker)):
+            with repo.forge.client.checking(partial(_refuse_if_stopped, repo, worker)):
                 return _merge(repo, replace(s, worker=worker), action)
         case actions.Dequeue():
-            journalled(repo, f"dequeue:{worker.pull}", partial(repo.github.dequeue, action.queue))
+            journalled(repo, f"dequeue:{worker.pull}", partial(repo.forge.dequeue, action.queue))
             step = merge_queue.dequeued(worker)
     step = replace(step, worker=replace(step.worker, failures=None))
     return None if step == Step(worker) else store_step(repo, worker, step)
@@ -135,7 +135,7 @@ def _push(repo: WatchedRepo, s: Situation) -> Step:
     except PushRefused as refusal:
         has_moved = read_base(repo, afresh=True).tip != s.base.tip
         return Step(worker) if has_moved else push_refused(s, str(refusal))
-    repo.github.client.refresh()
+    repo.forge.client.refresh()
     return pushed(worker, repo.clock.now())
 
 
@@ -146,7 +146,7 @@ def _open_pull(repo: WatchedRepo, worker: Worker, action: actions.OpenPull) -> S
         pull = repo.pull_from(branch)
         return pull.number if pull and repo.may_adopt(pull) else None
 
-    send = partial(repo.github.open_pull, branch, action.title, action.body)
+    send = partial(repo.forge.open_pull, branch, action.title, action.body)
     try:
         number = once(repo, f"pull:{branch}", look, send)
     except Refused as refusal:
@@ -169,16 +169,16 @@ def _refuse_if_stopped(repo: WatchedRepo, worker: Worker) -> None:
 
 def _merge(repo: WatchedRepo, s: Situation, action: actions.Merge | actions.Enqueue) -> Worker | None:
     """The look for the effect is done: facts read just now show it neither merged nor queued."""
-    worker, github, number = s.worker, repo.github, s.worker.pr.number
+    worker, forge, number = s.worker, repo.forge, s.worker.pr.number
     try:
         if isinstance(action, actions.Enqueue):
-            journalled(repo, f"enqueue:{number}", partial(github.enqueue, action.queue, action.head))
+            journalled(repo, f"enqueue:{number}", partial(forge.enqueue, action.queue, action.head))
             store_step(repo, worker, merge_queue.enqueued(replace(worker, failures=None)))
             return None
-        send = partial(github.merge, number, action.head, action.method, action.title, action.message)
+        send = partial(forge.merge, number, action.head, action.method, action.title, action.message)
         commit = journalled(repo, f"merge:{number}", send)
     except Refused as refusal:
-        if not (pull := github.pull(number)).open or pull.head != action.head:
+        if not (pull := forge.pull(number)).open or pull.head != action.head:
             return worker  # a person was quicker; the next look follows them
         store_step(repo, worker, merge_queue.refused(s, worker, refusal.words))
         return None

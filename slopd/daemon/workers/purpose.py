@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.model.change import Merged
-from slopd.model.github import Issue
+from slopd.model.forge import Issue
 from slopd.model.worker import Adoption, Work
 from slopd.rules.core.repairs import as_repair
 from slopd.rules.workers import purpose

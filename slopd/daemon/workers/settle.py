@@ -11,8 +11,8 @@ from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, log_trouble
 from slopd.daemon.people.commands import cancel_children
 from slopd.daemon.workers.lessons import learn_from
 from slopd.daemon.workers.observe import landed
-from slopd.github.errors import Refused
-from slopd.github.repository import unless_gone
+from slopd.forges.errors import Refused
+from slopd.forges.github.repository import unless_gone
 from slopd.model.worker import Revert, Status, Worker
 from slopd.rules.workers.actions import merged
 from slopd.rules.workers.blame import reopening_post
@@ -77,25 +77,25 @@ def _settle(repo: WatchedRepo, worker: Worker) -> None:
 
 
 def _settle_parent(repo: WatchedRepo, worker: Worker) -> None:
-    github = repo.github
+    forge = repo.forge
     if worker.status is Status.DONE:
-        close = partial(github.close_issue, worker.issue)
+        close = partial(forge.close_issue, worker.issue)
         change_once(repo, f"close-parent:{worker.id}", worker.issue, "closed", close, worker.renewed_at)
     if worker.status is Status.CANCELLED:
         cancel_children(repo.store, worker)
         repo.context.wake()
-        for issue in [issue for issue in github.labelled(repo.config.label) if issue.number in worker.parts]:
+        for issue in [issue for issue in forge.labelled(repo.config.label) if issue.number in worker.parts]:
             for label in labels_of(issue, repo.config):
-                added = last_labelling(github.events(issue.number), label)
+                added = last_labelling(forge.events(issue.number), label)
                 if not (added and added.at > worker.since):  # or a person wants this part all the same
-                    remove = partial(github.remove_label, issue.number, label)
+                    remove = partial(forge.remove_label, issue.number, label)
                     journalled(repo, f"unlabel:{issue.number}", remove)
 
 
 def _call_off_merge(repo: WatchedRepo, worker: Worker, number: int) -> Worker:
-    """A cancel can come while the merge is on its way, or waits in GitHub's queue."""
+    """A cancel can come while the merge is on its way, or waits in the forge's queue."""
     _leave_queue(repo, number)
-    pull = unless_gone(partial(repo.github.pull, number))
+    pull = unless_gone(partial(repo.forge.pull, number))
     if pull and pull.merged:
         sent = repo.store.journal.entry(repo.key, f"merge:{number}")
         ours = sent != Entry() and pull.head == worker.work.head
@@ -108,14 +108,14 @@ def _leave_queue(repo: WatchedRepo, number: int) -> None:
     key = f"enqueue:{number}"
     asked = repo.store.journal.entry(repo.key, key)
     if asked.sent_at or asked.result is not None:
-        if (queue := repo.github.queue_state(number)).queued:
-            journalled(repo, f"dequeue:{number}", partial(repo.github.dequeue, queue))
+        if (queue := repo.forge.queue_state(number)).queued:
+            journalled(repo, f"dequeue:{number}", partial(repo.forge.dequeue, queue))
         repo.store.journal.not_sent(repo.key, key)
 
 
 def _reopen(repo: WatchedRepo, worker: Worker, revert: Revert) -> Worker:
     if not revert.adopted:
-        reopen = partial(repo.github.reopen_issue, worker.issue)
+        reopen = partial(repo.forge.reopen_issue, worker.issue)
         change_once(repo, f"reopen:{worker.pull}", worker.issue, "reopened", reopen, worker.claimed_at)
     with repo.store.transaction():
         if repo.store.journal.plan(repo.key, reopening_post(worker, revert)):
@@ -125,32 +125,32 @@ def _reopen(repo: WatchedRepo, worker: Worker, revert: Revert) -> Worker:
 
 def _withdraw(repo: WatchedRepo, worker: Worker) -> None:
     """A revert that is not going to land must not lie around to be merged by mistake."""
-    if worker.pull and repo.github.pull(worker.pull).open:
-        close = partial(repo.github.close_pull, worker.pull)
+    if worker.pull and repo.forge.pull(worker.pull).open:
+        close = partial(repo.forge.close_pull, worker.pull)
         change_once(repo, f"withdraw:{worker.pull}", worker.pull, "closed", close)
 
 
 def _close(repo: WatchedRepo, worker: Worker) -> Worker:
-    github, number = repo.github, worker.pull or 0
+    forge, number = repo.forge, worker.pull or 0
 
     def needs_no_closing() -> int | None:
-        issue = github.issue(worker.issue)
+        issue = forge.issue(worker.issue)
         if issue is None or not issue.open:
             return worker.issue
-        reopened = [event.at for event in github.events(worker.issue) if event.kind == "reopened"]
-        merged_at = github.pull(number).closed_at if reopened else None
+        reopened = [event.at for event in forge.events(worker.issue) if event.kind == "reopened"]
+        merged_at = forge.pull(number).closed_at if reopened else None
         return worker.issue if merged_at and max(reopened) >= merged_at else None
 
     with suppress(Refused):
-        once(repo, f"close:{number}", needs_no_closing, partial(github.close_issue, worker.issue))
+        once(repo, f"close:{number}", needs_no_closing, partial(forge.close_issue, worker.issue))
     return worker
 
 
 def _delete_branch(repo: WatchedRepo, worker: Worker) -> None:
-    if repo.github.has_pull_into(worker.work.branch):  # deleting its base would close it
+    if repo.forge.has_pull_into(worker.work.branch):  # deleting its base would close it
         return
     by_slopd = worker.merge and worker.merge.by_slopd
-    head = worker.work.head if by_slopd else repo.github.pull(worker.pr.number).head
+    head = worker.work.head if by_slopd else repo.forge.pull(worker.pr.number).head
     with suppress(PushRefused):  # a rule may forbid deleting branches
         if repo.clone.fetch_commit(repo.remote, head):
             repo.clone.delete_branch(repo.remote, worker.work.branch, head)  # unless somebody has pushed more

@@ -1,7 +1,7 @@
 """Checks that slopd's commits will be of the form that the project asks for."""
 
-from slopd.github import access
-from slopd.model.github import Protection
+from slopd.forges.github import access
+from slopd.model.forge import Protection
 from slopd.onboarding.connection import Connection
 from slopd.onboarding.conventions import Conventions, how_to_register, public_key
 from slopd.onboarding.doctor.finding import Result, ok, warn

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from slopd.github.errors import GitHubError
+from slopd.forges.errors import ForgeError
 from slopd.rules.core.explain import explain
 from slopd.settings.errors import SettingsError
 from slopd.store.errors import StoreError
@@ -46,7 +46,7 @@ def unchecked(needs: str) -> Result:
     return warn("Not checked.", f"Mend `{needs}` first.")
 
 
-def failure(error: GitHubError) -> Result:
+def failure(error: ForgeError) -> Result:
     elsewise = "Check the network and `github.api_url`, or try again later."
     why = explain(error.reason)
     return fail(why.text, why.next_step if why.needs_you else elsewise)
@@ -56,7 +56,7 @@ def attempt(check: Callable[[], Result]) -> Result:
     """A check that breaks off has failed, and the others still run."""
     try:
         return check()
-    except GitHubError as error:
+    except ForgeError as error:
         return failure(error)
     except (SettingsError, StoreError, OSError) as error:
         return fail("It could not be checked.", str(error))

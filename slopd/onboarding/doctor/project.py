@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from slopd.github.errors import GitHubError
-from slopd.github.repository import Repository
+from slopd.forges.errors import ForgeError
+from slopd.forges.github.repository import Repository
 from slopd.onboarding.commands import Commands
 from slopd.onboarding.doctor.finding import Finding, Result, failure, ok, warn
 from slopd.onboarding.storage import Storage
@@ -33,7 +33,7 @@ def storage_findings(github: Repository, repo: RepoSettings) -> Iterator[Finding
     """None for a repository that uses neither Git LFS nor submodules."""
     try:
         storage = Storage.on_server(github)
-    except GitHubError as error:
+    except ForgeError as error:
         unknown = warn("Not checked: the repository's files could not be read.", failure(error).fix or "")
         yield from (Finding(name, repo.name, unknown) for name in ("lfs", "submodules"))
         return

@@ -7,14 +7,14 @@ from datetime import datetime, timedelta
 from functools import cached_property, partial
 
 from slopd.daemon.core.credentials import Credentials
-from slopd.github import access
-from slopd.github.ci import Ci
-from slopd.github.errors import GitHubError
-from slopd.github.evidence import read_evidence
-from slopd.github.protection import read_branch, read_own_rules, read_protection
-from slopd.github.repository import Repository
+from slopd.forges.errors import ForgeError
+from slopd.forges.github import access
+from slopd.forges.github.ci import Ci
+from slopd.forges.github.evidence import read_evidence
+from slopd.forges.github.protection import read_branch, read_own_rules, read_protection
+from slopd.forges.github.repository import Repository
 from slopd.model.clock import Clock
-from slopd.model.github import CheckState, Protection
+from slopd.model.forge import CheckState, Protection
 from slopd.model.reason import NEVER
 from slopd.model.redact import Redactor
 from slopd.model.repo import Guard
@@ -78,7 +78,7 @@ def findings(home: Home, loaded: Loaded, clock: Clock, redact: Redactor, broken:
         with ExitStack() as stack:
             try:
                 connection = stack.enter_context(connect(loaded, credentials, repo.name, clock, redact))
-            except GitHubError as error:
+            except ForgeError as error:
                 yield from _cut_short(repo.name, failure(error), "token")
             else:
                 subject = Subject(connection, repo, clock.now())
@@ -170,7 +170,7 @@ def _rules(subject: Subject) -> list[Result]:
     try:
         own, base = read_own_rules(github), subject.protection if merges else Protection()
         jobs = subject.evidence.jobs if base.demands else ()
-    except GitHubError as error:
+    except ForgeError as error:
         return [warn("Not checked: the rules could not be read.", failure(error).fix or "")]
     obstacles = [*(base_obstacles(base, github.info, actor) if merges else ()), *push_obstacles(own, actor)]
     found = [fail(why.text, why.next_step) for why in map(explain, obstacles)]

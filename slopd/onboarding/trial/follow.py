@@ -84,7 +84,7 @@ class Follower:
         course, why = self._course, self._why()
         last = next(reversed(self._runs()), None)
         if worker and worker.status is Status.MERGED:
-            course.merged = self._repo.github.pull(worker.pull or 0).merge_commit
+            course.merged = self._repo.forge.pull(worker.pull or 0).merge_commit
             course.proof = proof_line(worker) if worker.proof and worker.proof.survey.judge else ""
         elif worker and worker.asks_approval and not stalled:
             course.holds += [] if why.text in course.holds else [why.text]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from slopd.model.github import Check, CheckState, Required, WorkflowRun
+from slopd.model.forge import Check, CheckState, Required, WorkflowRun
 from slopd.model.repo import CommitChecks, Reporters
 
 _BEST_FIRST = list(CheckState)
@@ -72,7 +72,7 @@ def running(commit: CommitChecks) -> list[WorkflowRun]:
 
 
 def matching(required: Required, commit: CommitChecks) -> list[Check]:
-    """A status does not say whose it is. GitHub knows, and reports `blocked` if it is the wrong app's."""
+    """A status does not say whose it is. The forge knows, and reports `blocked` if it is the wrong app's."""
     named = (c for c in standing(commit) if c.name.casefold() == required.name.casefold())
     return [c for c in named if c.is_status or required.app in (None, c.app)]
 
@@ -141,7 +141,7 @@ def causes(failed: Sequence[Check], commit: CommitChecks) -> tuple[Check, ...]:
 
 
 def cancelled_duplicates(required: Sequence[Required], commit: CommitChecks) -> tuple[Check, ...]:
-    """Required jobs that another run has replaced, but that GitHub may still hold against the commit."""
+    """Required jobs that another run has replaced, but that the forge may still hold against the commit."""
     names, first = {check.name for check in required}, {run.suite for run in commit.runs if run.attempt == 1}
     cancelled = (c for c in as_cancelled(commit).checks if c.state is CheckState.CANCELLED)
     return tuple(check for check in cancelled if check.suite in first and check.name in names)

@@ -2,7 +2,7 @@
 
 import re
 
-from slopd.model.github import Check, CheckState
+from slopd.model.forge import Check, CheckState
 from slopd.model.worker import Worker
 from slopd.settings.schema import RepoSettings
 
@@ -29,7 +29,7 @@ _WORDS = {
 _TESTS = re.compile(r"\b(?:tests?|unit|build|e2e)\b", re.IGNORECASE)  # they may be about such things
 _SETTINGS = {
     SIGN_OFF: ("sign_off", "`sign_off = true`"),
-    SIGNATURE: ("signing_key", "`signing_key`, to a key that GitHub knows as its author's"),
+    SIGNATURE: ("signing_key", "`signing_key`, to a key that the forge knows as its author's"),
 }
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from slopd.model.github import Protection, Required, Visibility
+from slopd.model.forge import Protection, Required, Visibility
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import Guard
 

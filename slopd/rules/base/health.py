@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from slopd.model.github import CheckState, Required
+from slopd.model.forge import CheckState, Required
 from slopd.model.repo import Base, CiStatus, CommitChecks, Health
 from slopd.rules.base.checks import all_of, as_cancelled, reporters_of, running, state_of, upstream
 

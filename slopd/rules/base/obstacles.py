@@ -1,10 +1,10 @@
-"""Rules of GitHub's that slopd cannot meet. It bypasses none on the base, whatever its token may do."""
+"""Rules of the forge's that slopd cannot meet. It bypasses none on the base, whatever its token may do."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from slopd.model.github import Demand, Protection, RepoInfo, Required
+from slopd.model.forge import Demand, Protection, RepoInfo, Required
 from slopd.model.reason import NEVER, Cause, Reason
 from slopd.rules.base.proposal import Evidence, never_reports
 from slopd.rules.base.workflows import Job
@@ -106,7 +106,7 @@ def risks(
 
 
 def _unmet(demand: Demand, actor: Actor) -> str | None:
-    """GitHub judges every commit of a pull request by these, even for a squash."""
+    """The forge judges every commit of a pull request by these, even for a squash."""
     if demand.kind == "required_signatures" and not actor.config.signing_key:
         return "requires signed commits, and slopd's are not signed"
     if demand.kind in _EMAILS and _fails(demand, actor.email):
@@ -121,7 +121,7 @@ def _must(demand: Demand) -> str:
 
 
 def _fails(demand: Demand, text: str) -> bool:
-    """False where it cannot be told: GitHub's regular expressions are RE2's, which has more than Python's."""
+    """False where it cannot be told: a ruleset's regular expressions are RE2's, with more than Python's."""
     literal = re.escape(demand.pattern)
     patterns = {"starts_with": f"^{literal}", "ends_with": f"{literal}$", "contains": literal}
     pattern = demand.pattern if demand.operator == "regex" else patterns.get(demand.operator)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Self
 
-from slopd.model.github import RepoInfo, Required
+from slopd.model.forge import RepoInfo, Required
 from slopd.rules.base.proposal import Candidate, Evidence, choose, gap, is_open_to_choice
 from slopd.rules.core.text import listing
 

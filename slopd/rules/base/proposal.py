@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from slopd.model.github import Check, CheckState, Pull, Required
+from slopd.model.forge import Check, CheckState, Pull, Required
 from slopd.model.repo import CommitChecks
 from slopd.rules.base.checks import running
 from slopd.rules.base.expressions import GAP

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from slopd.model.github import Pull
+from slopd.model.forge import Pull
 
 
 def branch_name(issue: int, attempt: int) -> str:
@@ -16,7 +16,7 @@ def issue_of(branch: str) -> int | None:
 
 
 def own_pull(pulls: Sequence[Pull], branch: str, repo_id: int) -> Pull | None:
-    """A fork's branch can have the same name, and GitHub ignores a filter that it does not understand."""
+    """A fork's branch can have the same name, and the forge ignores a filter that it does not understand."""
     ours = [pull for pull in pulls if pull.branch == branch and pull.head_repo == repo_id]
     return max(ours, key=lambda pull: (pull.open, pull.number), default=None)
 

@@ -4,7 +4,7 @@ import re
 from urllib.parse import urlsplit
 
 from slopd.model.change import DRAFTER, Identity
-from slopd.model.github import Account
+from slopd.model.forge import Account
 from slopd.settings.addresses import site_of
 from slopd.settings.schema import RepoSettings
 

@@ -46,7 +46,7 @@ def defuse_description(text: str, own: int | None = None) -> str:
 def defuse_commit(text: str, own: int | None = None) -> str:
     """For a commit message, or a title that may become one.
 
-    That is no Markdown, so GitHub obeys a closing keyword or an order to skip CI even between backticks.
+    That is no Markdown, so the forge obeys a closing keyword or an order to skip CI even between backticks.
     Mentions there notify only on older Enterprise Servers.
     """
     text = _SKIP_CHECKS.sub(r"\1 ", _SKIP_CI.sub(r"(\1)", text.replace("\0", "")))
@@ -56,7 +56,7 @@ def defuse_commit(text: str, own: int | None = None) -> str:
 
 
 def without_comments(text: str) -> str:
-    """Less the HTML comments that GitHub would hide, and the lines that held nothing else."""
+    """Less the HTML comments that the forge would hide, and the lines that held nothing else."""
     kept, done = "", 0
     for found in _spoken(text, [*_COMMENT.finditer(text)]):
         if found.start() < done:
@@ -83,7 +83,7 @@ def _outside_code(text: str, pattern: re.Pattern[str]) -> str:
 
 
 def _acts(found: re.Match[str]) -> bool:
-    if found.lastgroup == "entity":  # GitHub decodes these first, so they could spell any of the rest
+    if found.lastgroup == "entity":  # the forge decodes these first, so they could spell any of the rest
         return bool(re.fullmatch(r"[A-Za-z0-9@#/:\s-]", html.unescape(found[0])))
     return found.lastgroup is not None
 
@@ -98,7 +98,7 @@ def _broken(found: re.Match[str]) -> str:
 
 
 def _unclosed(found: re.Match[str], own: int | None) -> str:
-    """GitHub wants the number right after the keyword, so `Fixes issue #2` only links."""
+    """The forge wants the number right after the keyword, so `Fixes issue #2` only links."""
     if own is not None and found["issue"] == str(own):
         return found[0]
     return found[0] + ("issue " if re.search(r"\s|;", found[0]) else " issue ")

@@ -33,7 +33,7 @@ _PASSED = {
     "review": "The reviewing agent approved this change.",
     "approval": "A writer approved this change.",
     "no_approval_needed": "This change needs no person's approval.",
-    "github_rules": "GitHub's other rules are met.",
+    "github_rules": "The forge's other rules are met.",
     "unpaused": "The repository is not paused.",
     "base": "The base branch is not red.",
     "mends_base": "The base is red, and this is meant to mend it.",
@@ -48,7 +48,7 @@ _COUNTERS = {
     "bots": ("round", " of review bots' findings", "A review bot still has findings"),
     "review": ("extra review", "", "The reviewing agent still gave no verdict"),
     "resume": ("resume", "", "The run was still cut short"),
-    "merge": ("repeated merge", "", "GitHub still does not merge it"),
+    "merge": ("repeated merge", "", "The forge still does not merge it"),
 }
 _AN_ISSUE = re.compile(r"(?:(?<=[Tt]he )|(?<=\} ))issue(s?)\b(?: and its pull request)?")
 _RULES = {"strict": "branches to be up to date", "contexts": "any check to pass"}

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from slopd.model.github import Pull
+from slopd.model.forge import Pull
 from slopd.model.worker import Status, Work, Worker
 
 
@@ -18,7 +18,7 @@ def is_approved_by_command(worker: Worker) -> bool:
 
 
 def can_be_seen(worker: Worker) -> bool:
-    """Whether its change is on GitHub, is shown for approval, or differs only by an update from the base."""
+    """Whether its change is pushed, is shown for approval, or differs only by an update from the base."""
     return worker.work.is_pushed or worker.status is Status.WAITING_CI or worker.asks_approval
 
 

@@ -49,7 +49,7 @@ def _cancel(worker: Worker, at: datetime) -> Reply:
 
 
 def _cancel_next_try(worker: Worker, at: datetime) -> Reply:
-    """It may have been labelled again, unseen so far. GitHub's times are whole seconds."""
+    """It may have been labelled again, unseen so far. The forge's times are whole seconds."""
     until = at.replace(microsecond=0) + timedelta(seconds=1)
     stopped = replace(worker, retry=False, stopped_at=max(until, worker.stopped_at or until))
     if worker.retry:
@@ -92,7 +92,7 @@ def _approve(command: Command, worker: Worker, state: RepoState) -> Reply:
     if state.needs_guard and not state.guard.enabled:
         return Reply(str(explain(state.guard.reason)))
     if not state.needs_guard and work.is_pushed and worker.status is not Status.WAITING_ADDRESS:
-        return Reply('slopd merges nothing here (`merge = "never"`). Merge it on GitHub.')
+        return Reply('slopd merges nothing here (`merge = "never"`). Merge it on the forge.')
     if not (work.paths and work.change):
         return Reply(f"#{worker.issue} has no change to approve yet.")
     if not can_be_seen(worker):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from slopd.model.command import Command, Verb
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.model.thread import Sweep
 from slopd.model.worker import Worker
 from slopd.rules.people.slash_commands import read_comment

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from slopd.model.command import Verb
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.rules.people.slash_commands import read_comment
 
 
@@ -26,7 +26,7 @@ def included(link: str, comment: Comment, others: Sequence[Comment]) -> Comment 
             each for each in earlier if _thread(each) == _thread(comment) and each.author != comment.author
         ]
     found = max(earlier, key=lambda each: (each.at, each.id), default=None)
-    # GitHub's times are whole seconds, so an edit in the second of the command may have come after it.
+    # the forge's times are whole seconds, so an edit in the second of the command may have come after it.
     if found and found.updated_at and (found.updated_at == found.at or found.updated_at < comment.at):
         return found
     return None

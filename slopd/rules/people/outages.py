@@ -18,7 +18,7 @@ _HOLD_RUNS = {
     *(Cause.NO_SANDBOX, Cause.NETWORK_UNENFORCED),
     *(Cause.NO_HOST, Cause.NO_FIT_HOST, Cause.HOST_DECLINED, Cause.TEMPORAL_DOWN),
 }
-_HOLD_CLAIMS = {Cause.GITHUB_FAILED, Cause.GITHUB_REFUSED, Cause.GIT_FAILED, Cause.LOW_QUOTA}
+_HOLD_CLAIMS = {Cause.FORGE_FAILED, Cause.FORGE_REFUSED, Cause.GIT_FAILED, Cause.LOW_QUOTA}
 
 
 def is_meant_to_work(state: RepoState) -> bool:

@@ -1,11 +1,11 @@
-"""A person's stop stays: which label asks for a new try, and the cancels that GitHub remembers."""
+"""A person's stop stays: which label asks for a new try, and the cancels that the forge remembers."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 
 from slopd.model.command import Verb
-from slopd.model.github import Comment, Issue, IssueEvent
+from slopd.model.forge import Comment, Issue, IssueEvent
 from slopd.model.reason import Cause
 from slopd.model.worker import Status, Worker
 from slopd.rules.people.slash_commands import read_comment

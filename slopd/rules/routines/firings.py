@@ -9,7 +9,7 @@ from typing import Any
 
 from slopd.model.agent import IssueDraft, Outcome, Role, Trouble
 from slopd.model.event import Event, Origin
-from slopd.model.github import Issue
+from slopd.model.forge import Issue
 from slopd.model.process import Ending
 from slopd.model.routine import Firing, Phase, Progress, RoutineStep
 from slopd.model.run import Chore, Job, Run

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from slopd.model.agent import Role
-from slopd.model.github import Check, QueueState
+from slopd.model.forge import Check, QueueState
 from slopd.model.reason import Cause, Reason
 from slopd.model.run import Job, Run
 from slopd.model.thread import Post

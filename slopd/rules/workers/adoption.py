@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from slopd.model.event import Origin
-from slopd.model.github import Issue, IssueEvent, Pull
+from slopd.model.forge import Issue, IssueEvent, Pull
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import RepoState, Waiting
 from slopd.model.thread import Post

@@ -25,4 +25,4 @@ def is_lasting(failures: Failures | None) -> bool:
 def trouble_of(failures: Failures) -> Reason:
     if is_lasting(failures):
         return Cause.KEEPS_FAILING(error=failures.error)
-    return Cause.GITHUB_FAILED(error=failures.error)
+    return Cause.FORGE_FAILED(error=failures.error)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from slopd.model.change import Commit
-from slopd.model.github import Check
+from slopd.model.forge import Check
 from slopd.model.reason import Cause
 from slopd.model.repo import CiStatus, History, Incident
 from slopd.model.thread import Post

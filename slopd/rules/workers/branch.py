@@ -19,7 +19,7 @@ from slopd.rules.workers.situation import Situation, Update
 
 
 def follow_remote(s: Situation) -> Step | None:
-    """Takes in whatever a person did to the branch on GitHub."""
+    """Takes in whatever a person did to the branch on the forge."""
     worker, work, remote, joined = s.worker, s.worker.work, s.branch.remote, s.branch.joined
     if remote == work.pushed:
         return None

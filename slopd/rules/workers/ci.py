@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from slopd.model.agent import Role
-from slopd.model.github import Check, CheckState, Required
+from slopd.model.forge import Check, CheckState, Required
 from slopd.model.reason import Cause
 from slopd.model.repo import CiStatus
 from slopd.model.worker import Status, Worker
@@ -22,7 +22,7 @@ from slopd.rules.workers.situation import PullFacts, Situation
 def waiting_ci(s: Situation, facts: PullFacts) -> Action:
     worker, tally, update = s.worker, s.checks, s.branch.update
     waited = s.now - max(worker.since, worker.work.pushed_at or worker.since)
-    # A conflict changes the work, so its CI and review would be wasted, and GitHub starts no checks on it.
+    # A conflict changes the work, so its CI and review would be wasted, and the forge starts no checks on it.
     if update and (update.merged.conflicts or (facts.pull.mergeable is False and not facts.ci.checks)):
         return update_in_turn(s, worker, update)
     if worker.pr.reworded_at and timedelta(0) <= s.now - worker.pr.reworded_at < s.settings.cycle:

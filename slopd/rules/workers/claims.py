@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import Enum, auto
 
 from slopd.model.event import Origin
-from slopd.model.github import Issue, IssueEvent, IssueText, Pull
+from slopd.model.forge import Issue, IssueEvent, IssueText, Pull
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import Base, RepoState
 from slopd.model.worker import Parent, PullRequest, Status, Work, Worker
@@ -20,7 +20,7 @@ from slopd.rules.workers.split import parent_of
 from slopd.rules.workers.trust import edits_since, last_labelling, trusted_labelling
 from slopd.settings.schema import RepoSettings, Settings
 
-_UNSETTLED = 60.0  # GitHub's times are coarse and its lists lag, so a changed issue is watched this long
+_UNSETTLED = 60.0  # the forge's times are coarse and its lists lag, so a changed issue is watched this long
 
 
 class Read(Enum):
@@ -45,7 +45,7 @@ class Refusal:
 
 @dataclass(frozen=True)
 class StartingPoint:
-    """What GitHub already holds for the issue."""
+    """What the forge already holds for the issue."""
 
     branch: str  # the first whose pull request is neither closed nor a stranger's
     remote: str | None  # its head, if it exists
@@ -80,7 +80,7 @@ class Candidate:
     writers: Collection[str] | None = None  # of `people`
     is_blocked: bool | None = None
     start: StartingPoint | None = None
-    denied: Reason | None = None  # GitHub refused a read
+    denied: Reason | None = None  # the forge refused a read
 
     @property
     def is_bots(self) -> bool:

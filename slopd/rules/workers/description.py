@@ -6,7 +6,7 @@ The token is often a maintainer's own, so the editor's name cannot tell. The bod
 import re
 from collections.abc import Sequence
 
-from slopd.model.github import Pull
+from slopd.model.forge import Pull
 from slopd.model.worker import Worker
 from slopd.rules.core.defusing import defuse_commit
 from slopd.rules.core.text import cut, digest, one_line

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.model.worker import Worker
 from slopd.rules.core.defusing import without_comments
 from slopd.rules.core.text import own_marker

@@ -17,7 +17,7 @@ from slopd.rules.workers.situation import PullFacts, Situation
 
 Ruling = tuple[Answer, Reason]
 PASS, WAIT, BLOCK = Answer.PASS, Answer.WAIT, Answer.BLOCK
-# Under these GitHub itself would let anyone merge. `unstable`: a check that is not required has not passed.
+# Under these the forge would let anyone merge. `unstable`: a check that is not required has not passed.
 _MERGEABLE = ("clean", "unstable", "has_hooks")
 
 
@@ -103,7 +103,7 @@ def github_rules(s: Situation, facts: PullFacts) -> Ruling:
     if facts.pull.mergeable_state == "blocked":
         # It is read before the checks, so once it may only be out of date.
         lasts = s.now - (s.worker.pr.blocked_at or s.now) > s.settings.cycle
-        return WAIT, Cause.GITHUB_RULES_UNMET() if lasts else Cause.GITHUB_RULES_PENDING()
+        return WAIT, Cause.FORGE_RULES_UNMET() if lasts else Cause.FORGE_RULES_PENDING()
     if s.merge_method == "rebase" and s.worker.work.resolved:
         return BLOCK, Cause.CANNOT_REBASE()
     if s.merge_method is None:
@@ -113,7 +113,7 @@ def github_rules(s: Situation, facts: PullFacts) -> Ruling:
 
 def base(s: Situation, facts: PullFacts) -> Ruling:
     if s.worker.revert and s.base.ci is not CiStatus.RED:  # a person's fix may have landed
-        answer = BLOCK if s.base.ci is CiStatus.GREEN else WAIT  # a block takes it out of GitHub's queue
+        answer = BLOCK if s.base.ci is CiStatus.GREEN else WAIT  # a block takes it out of the forge's queue
         return answer, Cause.BASE_RECOVERING()
     if may_yet_move(s.history, s.now - s.base.seen_at):
         return WAIT, Cause.BASE_RECOVERING()

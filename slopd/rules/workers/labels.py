@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from slopd.model.github import Issue
+from slopd.model.forge import Issue
 from slopd.rules.core.text import marker_of
 from slopd.settings.schema import RepoSettings
 

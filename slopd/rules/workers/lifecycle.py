@@ -80,7 +80,7 @@ def commits_lost(worker: Worker, tip: str) -> Step:
 
 
 def _catch_up(s: Situation) -> Step | None:
-    """After a restore, GitHub may hold a pull request that the database lacks."""
+    """After a restore, the forge may hold a pull request that the database lacks."""
     if s.found_pull is None or (s.run and s.run.state is RunState.RUNNING):
         return None
     # Work of its own that the branch lacks stays under its ref: the pull request is further along.
@@ -142,7 +142,7 @@ def _verifying(s: Situation) -> Action:
 def _with_pull(s: Situation, facts: PullFacts) -> Action:
     worker = s.worker
     if facts.pull.head != worker.work.head:
-        return Step(worker)  # GitHub's API lags behind a push
+        return Step(worker)  # the forge's API lags behind a push
     if s.feedback or worker.pr.findings:
         return _address(s)
     will_change = s.checks.failed or (s.branch.update and s.branch.update.merged.conflicts)

@@ -94,7 +94,7 @@ def merging(s: Situation, facts: PullFacts) -> Action:
         is_blocked = any(verdict.answer is Answer.BLOCK for verdict in verdicts)
         return actions.Dequeue(facts.queue) if is_blocked else enqueued(worker)
     if worker.pr.enqueued:
-        return refused(s, worker.with_pull(enqueued=False), "GitHub's merge queue dropped it.")
+        return refused(s, worker.with_pull(enqueued=False), "The forge's merge queue dropped it.")
     held = [verdict for verdict in verdicts if not verdict.passed]
     if held or s.merge_method is None:
         return move(worker, Status.WAITING_MERGE, held[0].reason)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from slopd.model.github import Issue, IssueEvent, Pull
+from slopd.model.forge import Issue, IssueEvent, Pull
 from slopd.model.repo import RepoState
 from slopd.model.run import Run
 from slopd.model.worker import Status, Worker

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.model.thread import Remark
 from slopd.rules.core.defusing import without_comments
 from slopd.rules.core.text import cut, own_marker

@@ -1,6 +1,6 @@
 """Review bots: how often their findings are addressed, and when following one needs a writer."""
 
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.model.run import Result, Run
 from slopd.model.worker import BOT_ROUNDS, Worker
 from slopd.rules.core.text import own_marker
@@ -30,7 +30,7 @@ def may_have_prompted(worker: Worker) -> list[str]:
 
 
 def with_exposure(worker: Worker, said: Discussion, config: RepoSettings) -> Worker:
-    """Keeps what a deleted comment would hide, and takes from GitHub what a lost database would."""
+    """Keeps what a deleted comment would hide, and takes from the forge what a lost database would."""
     for item in (*said.comments, *said.reviews, *said.inline) if config.review_bots else ():
         if (marker := own_marker(item.body, item.author, *said.logins)) is not None:
             if has_findings_of_bots(answered_by(marker)) and "** Changed in " in item.body:

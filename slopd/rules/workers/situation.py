@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 
 from slopd.model.change import Change, FullCommit, Identity, Leaks, Merged
-from slopd.model.github import Issue, IssueEvent, Pull, QueueState
+from slopd.model.forge import Issue, IssueEvent, Pull, QueueState
 from slopd.model.proof import Plan
 from slopd.model.repo import Base, CommitChecks, History, RepoState
 from slopd.model.run import Run
@@ -36,11 +36,11 @@ class BranchFacts:
     change: Change
     fork: str
     update: Update | None = None  # None: the head contains the base's tip
-    remote: str | None = None  # the branch on GitHub
+    remote: str | None = None  # the branch on the forge
     joined: Merged | None = None  # the head with a person's new commits
     joined_at: str | None = None  # stands in for their merge base after a force-push to the branch
     only_updated: bool = False  # their commits do nothing but take in the base
-    unpushed: tuple[str, ...] = ()  # paths of the change that GitHub has not seen in this form
+    unpushed: tuple[str, ...] = ()  # paths of the change that the forge has not seen in this form
     marked: tuple[str, ...] = ()  # files to which a push would add conflict markers
     leaks: Leaks = Leaks()  # what a push would publish
     instructions: frozenset[str] = frozenset()  # paths that are read as such, before or after the merge
@@ -193,7 +193,7 @@ class Situation:
 
     @property
     def needs_update(self) -> bool:
-        """GitHub's merge queue tests each merge on the base's tip by itself, so it needs only no conflict."""
+        """A merge queue tests each merge on the base's tip by itself, so it needs only no conflict."""
         queue, update = self.pull.queue if self.pull else None, self.branch.update
         has_queue = self.state.guard.merge_queue or (queue.required if queue else self.state.has_queue)
         if self.worker.attempts.get("merge"):  # it failed there, and only the head's own CI leads to a repair

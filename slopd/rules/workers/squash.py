@@ -35,7 +35,7 @@ def merge_message(s: Situation, facts: PullFacts) -> tuple[str, str]:
     else:  # bots' words stay out of history
         text = worker.work.summary if facts.is_edited_by_bots else words_in(pull.body, worker)
     text = without_scaffolding(text, made.templates, worker.issue)
-    if adopted:  # never empty, or GitHub might fall back on a bot's description
+    if adopted:  # never empty, or the forge might fall back on a bot's description
         message = _with_trailers(subject, text or f"By {adopted.author}.", made)
     else:
         message = _with_trailers(subject, text, made, f"Issue: #{worker.issue}")
@@ -71,7 +71,7 @@ def without_scaffolding(description: str, templates: Sequence[str], issue: int) 
 
 
 def _of_others(adopted: Adoption, body: str, made: Contributions) -> tuple[str, Contributions]:
-    """GitHub makes the pull request's author the commit's. A bot quotes strangers, in its commits too."""
+    """The forge makes the pull request's author the commit's. A bot quotes strangers, in its commits too."""
     login = re.compile(rf"{re.escape(adopted.author)} <|.*[<+]{re.escape(adopted.author)}@users\.", re.I)
     made = replace(made, people=tuple(person for person in made.people if not login.match(str(person))))
     if not adopted.by_bot:

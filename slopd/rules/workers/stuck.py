@@ -16,7 +16,7 @@ _LIKELY = {
     Status.VERIFYING: "`verify` may hang or be slow.",
     Status.WAITING_CI: "CI may have no free runner, or a job may hang.",
     Status.WAITING_MERGE: "CI on the base, or the pull request ahead of it, may be slow.",
-    Status.MERGING: "GitHub or its merge queue may be slow.",
+    Status.MERGING: "The forge or its merge queue may be slow.",
 }
 
 

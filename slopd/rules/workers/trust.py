@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from slopd.model.github import Edit, IssueEvent, IssueText
+from slopd.model.forge import Edit, IssueEvent, IssueText
 from slopd.model.reason import Cause, Reason
 
 
@@ -18,7 +18,7 @@ def last_labelling(events: Sequence[IssueEvent], label: str) -> IssueEvent | Non
 
 
 def edits_since(labelling: IssueEvent, events: Sequence[IssueEvent], text: IssueText) -> list[Edit]:
-    """GitHub's times are whole seconds. An edit in the second of the label may have come after it."""
+    """The forge's times are whole seconds. An edit in the second of the label may have come after it."""
     renames = [
         Edit(e.actor, e.at)
         for e in events

@@ -59,7 +59,7 @@ def test_the_quotas_reserve_goes_to_finishing_and_not_to_starting(world):
     world.issue()
     world.run("waiting_ci")
     for _ in range(500):  # the token's other users
-        world.daemon.repos["owner/name"].github.client.send(
+        world.daemon.repos["owner/name"].forge.client.send(
             "PATCH", "/repos/owner/name/issues/1", {"state": "open"}, bool
         )
     world.forge.quota = world.forge.charged + 50

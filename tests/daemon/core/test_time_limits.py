@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 from slopd.daemon.core.clock import SystemClock
-from slopd.github.ci import Ci
-from slopd.github.client import Client
-from slopd.github.errors import Unavailable
-from slopd.github.limits import Limits
+from slopd.forges.errors import Unavailable
+from slopd.forges.github.ci import Ci
+from slopd.forges.github.client import Client
+from slopd.forges.limits import Limits
 from slopd.model.redact import Redactor
 from slopd.settings.certificates import Trust
 from slopd.settings.schema import GitHubSettings

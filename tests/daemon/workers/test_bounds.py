@@ -110,7 +110,7 @@ def test_a_merge_whose_reply_was_lost_is_its_own_though_the_api_lags(world, monk
     world.repo.run_ci()
     world.forge.fail("PUT", "/merge", "lost")
     world.step()
-    github = world.daemon.repos["owner/name"].github
+    github = world.daemon.repos["owner/name"].forge
     lagging = replace(github.pull(2), open=True, merged=False, merge_commit=None, closed_at=None)
     monkeypatch.setattr(github, "pull", lambda number: lagging)
 
@@ -145,7 +145,7 @@ def test_githubs_rules_need_a_person_only_once_they_stay_unmet(world):
     world.issue_with_pull()
     world.repo.run_ci()
     world.step()
-    assert "GitHub's rules" in world.why()["reason"] and world.events("worker.needs_you") == []
+    assert "The forge's rules" in world.why()["reason"] and world.events("worker.needs_you") == []
 
     world.step(2)
 

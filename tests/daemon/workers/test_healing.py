@@ -239,7 +239,7 @@ def test_the_second_try_outlasts_a_list_of_issues_that_lags_behind_the_reopening
     world.run("merged")
 
     with monkeypatch.context() as lagging:
-        lagging.setattr(world.daemon.repos["owner/name"].github, "labelled", lambda label: [])
+        lagging.setattr(world.daemon.repos["owner/name"].forge, "labelled", lambda label: [])
         world.step()
 
     assert world.run("implementing").work.branch == "slopd/issue-1-2"

@@ -67,7 +67,7 @@ def test_a_pull_request_that_awaits_approval_holds_no_place(world):
 def test_githubs_own_queue_is_used_and_followed(world, where):
     world.repo.add_ruleset(merge_queue=True) if where == "ruleset" else world.repo.protect(merge_queue=True)
     world.issue()
-    assert explain(world.run().reason).text == "Waiting in GitHub's merge queue."
+    assert explain(world.run().reason).text == "Waiting in the forge's merge queue."
 
     world.repo.dequeue(2)
     assert world.run().attempts == {"merge": 1} and world.repo.merge_queue == [2]

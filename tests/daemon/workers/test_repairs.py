@@ -201,7 +201,7 @@ def test_under_never_a_repository_without_ci_passes_after_five_minutes(make_worl
 
     worker = world.run("waiting_merge")
 
-    assert "merge it on GitHub" in explain(worker.reason).next_step
+    assert "merge it on the forge" in explain(worker.reason).next_step
     assert world.command("merge", 1).fate == "refused"
 
 

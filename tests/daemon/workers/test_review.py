@@ -161,7 +161,7 @@ def test_slopd_merge_does_not_pass_githubs_own_rules(world):
 
     world.command("merge", 1)
 
-    assert "GitHub's rules" in explain(world.run().reason).text
+    assert "The forge's rules" in explain(world.run().reason).text
     world.repo.review(2, "APPROVED")
     world.run("merged")
 

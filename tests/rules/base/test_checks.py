@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from slopd.model.github import Required
+from slopd.model.forge import Required
 from slopd.rules.base.checks import causes, tally
 from tests.support.situations import ACTIONS, EARLIER, NOW, ci, job, run, status
 

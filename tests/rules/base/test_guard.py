@@ -1,6 +1,6 @@
 import pytest
 
-from slopd.model.github import CheckRule, Protection, Required, Visibility
+from slopd.model.forge import CheckRule, Protection, Required, Visibility
 from slopd.rules.base.guard import judge_guard
 from slopd.rules.core.explain import explain
 from tests.support.situations import ACTIONS, NOW

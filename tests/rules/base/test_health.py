@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from slopd.model.github import Required
+from slopd.model.forge import Required
 from slopd.model.repo import CiStatus, Health
 from slopd.rules.base.health import debounce, look_further, sample_base
 from tests.support.situations import NOW, ci, job, run

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slopd.model.github import Required
+from slopd.model.forge import Required
 from slopd.rules.base.expressions import Partial, holds
 from slopd.rules.base.proposal import Evidence, gap, propose
 from slopd.rules.base.workflows import jobs_of

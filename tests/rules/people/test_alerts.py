@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from slopd.model.event import Event
-from slopd.model.github import RepoInfo
+from slopd.model.forge import RepoInfo
 from slopd.model.repo import RepoState
 from slopd.rules.people.alerts import KINDS, alert_for
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from slopd.model.github import Required
+from slopd.model.forge import Required
 from slopd.model.reason import Cause
 from slopd.model.repo import CiStatus
 from slopd.model.worker import Status

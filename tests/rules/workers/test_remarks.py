@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.rules.people.inclusion import included, with_included
 from slopd.rules.people.slash_commands import read_comment
 from slopd.rules.runs import compaction

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from slopd.model.github import Comment
+from slopd.model.forge import Comment
 from slopd.model.worker import Adoption
 from slopd.rules.workers.feedback import receipts
 from slopd.rules.workers.remarks import pull_remarks

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from slopd.model.change import DRAFTER, FullCommit, Identity
-from slopd.model.github import Account
+from slopd.model.forge import Account
 from slopd.model.worker import Adoption, Revert
 from slopd.rules.core.commits import account_identity, final_message
 from slopd.rules.workers.description import is_edited_by_bots_alone, is_own_title, is_unedited

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from slopd.model.github import Edit, IssueEvent, IssueText
+from slopd.model.forge import Edit, IssueEvent, IssueText
 from slopd.rules.core.explain import explain
 from slopd.rules.workers.trust import last_labelling, trusted_labelling
 from tests.support.situations import NOW

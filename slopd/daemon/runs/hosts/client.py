@@ -9,7 +9,7 @@ import requests
 
 from slopd.daemon.runs.hosts.protocol import Away, Delivery, Gone, Heartbeat, Hello, Keys, Rejected
 from slopd.daemon.runs.launch_plan import Plan
-from slopd.github.timed import timed_session
+from slopd.forges.timed import timed_session
 from slopd.settings.temporal import TemporalSettings
 from slopd.store.tables import decode, encode
 

@@ -9,10 +9,11 @@ from typing import Any
 
 import requests
 
-from slopd.github import parse, tls
-from slopd.github.errors import Refused, Unavailable
-from slopd.github.repository import Repository
-from slopd.model.github import Check, CheckState, WorkflowRun
+from slopd.forges import tls
+from slopd.forges.errors import Refused, Unavailable
+from slopd.forges.github import parse
+from slopd.forges.github.repository import Repository
+from slopd.model.forge import Check, CheckState, WorkflowRun
 from slopd.model.repo import CommitChecks
 
 _LOG_LIMIT = 256 * 2**20

@@ -6,9 +6,9 @@ from operator import itemgetter
 from typing import Any
 from urllib.parse import quote
 
-from slopd.github.errors import NoRepository, Refused
-from slopd.github.repository import Repository, unless_gone
-from slopd.model.github import CheckRule, Demand, Protection, Required, Visibility
+from slopd.forges.errors import NoRepository, Refused
+from slopd.forges.github.repository import Repository, unless_gone
+from slopd.model.forge import CheckRule, Demand, Protection, Required, Visibility
 from slopd.rules.core.branches import branch_name
 
 RULESET = "slopd guards"

@@ -9,11 +9,11 @@ from urllib.parse import quote
 
 import requests
 
-from slopd.github import tls
-from slopd.github.client import Client
-from slopd.github.errors import Refused, Unavailable
-from slopd.github.protection import read_branch
-from slopd.github.repository import Repository, unless_gone
+from slopd.forges import tls
+from slopd.forges.errors import Refused, Unavailable
+from slopd.forges.github.client import Client
+from slopd.forges.github.protection import read_branch
+from slopd.forges.github.repository import Repository, unless_gone
 from slopd.settings.certificates import Trust
 
 _LABEL = {"color": "7057ff", "description": "slopd takes this issue to a pull request"}

@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 
-from slopd.github.errors import RateLimited
+from slopd.forges.errors import RateLimited
 from slopd.model.clock import Clocks
 
 _HOUR = 3600

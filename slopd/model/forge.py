@@ -1,4 +1,4 @@
-"""What GitHub told us."""
+"""What the forge told us."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -35,7 +35,7 @@ class Issue:
     title: str
     body: str
     author: str | None
-    labels: frozenset[str]  # case-folded, as GitHub compares them
+    labels: frozenset[str]  # case-folded, as the forge compares them
     open: bool
     is_pull: bool
     blockers: int | None  # open ones; None if the listing does not say
@@ -58,7 +58,7 @@ class IssueEvent:
 
 @dataclass(frozen=True)
 class Edit:
-    editor: str | None  # None: a deleted account, or edits beyond those that GitHub listed
+    editor: str | None  # None: a deleted account, or edits beyond those that the forge listed
     at: datetime
 
 
@@ -98,7 +98,7 @@ class Pull:
     branch: str
     head_repo: int | None
     base: str
-    mergeable: bool | None  # None while GitHub computes it
+    mergeable: bool | None  # None while the forge computes it
     mergeable_state: str
     merge_commit: str | None
     closed_at: datetime | None
@@ -110,7 +110,7 @@ class Pull:
 
 @dataclass(frozen=True)
 class QueueState:
-    """A pull request's standing with GitHub's own merge queue."""
+    """A pull request's standing with the forge's own merge queue."""
 
     node_id: str
     required: bool
@@ -180,7 +180,7 @@ class Visibility(StrEnum):
 
 @dataclass(frozen=True)
 class Demand:
-    """A rule other than required checks, under GitHub's name for it."""
+    """A rule other than required checks, under the forge's name for it."""
 
     kind: str
     names: tuple[str, ...] = ()  # environments, or the Apps that may push

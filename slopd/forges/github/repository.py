@@ -8,10 +8,10 @@ from operator import itemgetter
 from typing import Any, TypeVar
 from urllib.parse import quote
 
-from slopd.github import parse
-from slopd.github.client import Client
-from slopd.github.errors import NoRepository, Refused
-from slopd.model.github import Account, Comment, Issue, IssueEvent, IssueText, Pull, QueueState, RepoInfo
+from slopd.forges.errors import NoRepository, Refused
+from slopd.forges.github import parse
+from slopd.forges.github.client import Client
+from slopd.model.forge import Account, Comment, Issue, IssueEvent, IssueText, Pull, QueueState, RepoInfo
 
 T = TypeVar("T")
 _ABOUT = "query($owner:String!,$name:String!,$number:Int!){repository(owner:$owner,name:$name){%s}}"

@@ -9,10 +9,10 @@ from typing import Any
 
 from github import Auth
 
-from slopd.github.client import Client
-from slopd.github.errors import NoRepository, Refused, Unauthorized
-from slopd.github.limits import Limits
-from slopd.github.repository import unless_gone
+from slopd.forges.errors import NoRepository, Refused, Unauthorized
+from slopd.forges.github.client import Client
+from slopd.forges.github.repository import unless_gone
+from slopd.forges.limits import Limits
 from slopd.model.reason import Cause
 from slopd.model.redact import Redactor
 from slopd.model.repo import RepoState

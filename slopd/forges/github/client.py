@@ -16,9 +16,9 @@ from github import Auth, Github
 from github.GithubException import GithubException
 from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, stop_after_delay, wait_exponential
 
-from slopd.github.errors import Refused, Unauthorized, Unavailable
-from slopd.github.limits import Limits
-from slopd.github.tls import trusting
+from slopd.forges.errors import Refused, Unauthorized, Unavailable
+from slopd.forges.limits import Limits
+from slopd.forges.tls import trusting
 from slopd.model.redact import Redactor
 from slopd.settings.certificates import Trust
 from slopd.settings.schema import GitHubSettings

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from slopd.github.access import blobs_of_base, may_read_check_runs, read_blob
-from slopd.github.ci import Ci
-from slopd.github.parse import ACTIONS_APP
-from slopd.github.protection import read_branch
-from slopd.github.repository import Repository, unless_gone
-from slopd.model.github import Check, Pull
+from slopd.forges.github.access import blobs_of_base, may_read_check_runs, read_blob
+from slopd.forges.github.ci import Ci
+from slopd.forges.github.parse import ACTIONS_APP
+from slopd.forges.github.protection import read_branch
+from slopd.forges.github.repository import Repository, unless_gone
+from slopd.model.forge import Check, Pull
 from slopd.rules.base.proposal import Evidence, while_open
 from slopd.rules.base.workflows import Job, is_workflow, jobs_of
 

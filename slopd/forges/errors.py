@@ -3,15 +3,15 @@
 from slopd.model.reason import Cause, Reason
 
 
-class GitHubError(Exception):
-    cause = Cause.GITHUB_FAILED
+class ForgeError(Exception):
+    cause = Cause.FORGE_FAILED
 
     @property
     def reason(self) -> Reason:
         return self.cause(error=str(self))
 
 
-class Unavailable(GitHubError):
+class Unavailable(ForgeError):
     """No usable answer. A write may or may not have taken effect."""
 
 
@@ -25,15 +25,15 @@ class Untrusted(Unavailable):
         return self._reason
 
 
-class RateLimited(GitHubError):
+class RateLimited(ForgeError):
     cause = Cause.RATE_LIMITED
 
 
-class Unauthorized(GitHubError):
+class Unauthorized(ForgeError):
     cause = Cause.UNAUTHORIZED
 
 
-class NoTokenYet(GitHubError):
+class NoTokenYet(ForgeError):
     def __init__(self) -> None:
         super().__init__(self.reason.cause.value.text)
 
@@ -42,7 +42,7 @@ class NoTokenYet(GitHubError):
         return Cause.NO_TOKEN_YET()
 
 
-class NoRepository(GitHubError):
+class NoRepository(ForgeError):
     def __init__(self, problem: str, fix: str) -> None:
         super().__init__(problem)
         self._fix = fix
@@ -52,7 +52,7 @@ class NoRepository(GitHubError):
         return Cause.NO_REPOSITORY(error=str(self), fix=self._fix)
 
 
-class Obstructed(GitHubError):
+class Obstructed(ForgeError):
     """Nothing could be pushed until a person changes something."""
 
     def __init__(self, reason: Reason) -> None:
@@ -64,10 +64,10 @@ class Obstructed(GitHubError):
         return self._reason
 
 
-class Refused(GitHubError):
+class Refused(ForgeError):
     """GitHub understood the request and said no."""
 
-    cause = Cause.GITHUB_REFUSED
+    cause = Cause.FORGE_REFUSED
 
     def __init__(self, request: str, status: int, words: str) -> None:
         super().__init__(f"GitHub refused {request}: {status} {words}".strip())

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from slopd.model.github import (
+from slopd.model.forge import (
     Account,
     Check,
     CheckState,

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 import requests
 from github import Github
 
-from slopd.github.errors import Untrusted
-from slopd.github.timed import TimedAdapter, timed_session
+from slopd.forges.errors import Untrusted
+from slopd.forges.timed import TimedAdapter, timed_session
 from slopd.settings.certificates import Trust
 
 _CONNECTION = "_Requester__connectionClass"
