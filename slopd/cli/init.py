@@ -18,14 +18,13 @@ from slopd.agents.providers import missing_sign_in
 from slopd.cli.errors import WrongUsage, message
 from slopd.cli.guards import offer_guard
 from slopd.cli.init_commits import offer_signing
+from slopd.cli.init_sign_in import TOKENS, sign_in
 from slopd.cli.running import reading_github
 from slopd.cli.target import find_home
 from slopd.cli.terminal import bullet, paragraph, plain, say
 from slopd.daemon.base.guard import check_guard
 from slopd.daemon.core import app_key
-from slopd.daemon.core.clock import SystemClock
-from slopd.daemon.core.credentials import Credentials
-from slopd.forges.errors import ForgeError, NoRepository
+from slopd.forges.errors import ForgeError
 from slopd.forges.github import access
 from slopd.model.redact import Redactor
 from slopd.notify import targets
@@ -33,37 +32,45 @@ from slopd.notify.errors import Undelivered
 from slopd.onboarding import files, tried
 from slopd.onboarding.checkout import Checkout, find_checkout, head_of, server_for
 from slopd.onboarding.commands import Commands, likely_commands
-from slopd.onboarding.connection import Connection, connect
+from slopd.onboarding.connection import Connection
 from slopd.onboarding.scratch import Failure, Scratch
 from slopd.onboarding.storage import Storage
 from slopd.rules.core.explain import explain
 from slopd.rules.core.text import span
 from slopd.settings.edit import set_values
-from slopd.settings.errors import SettingsError
 from slopd.settings.load import Loaded, load, read_repo
 from slopd.settings.schema import RepoSettings
+from slopd.settings.values import one_word, sentence
 from slopd.store.tries import Try, keep_try, last_try
 from slopd.workspace.errors import GitError, require_git
 
-_TOKENS = ("GITHUB_TOKEN", "GH_TOKEN")
 _DESKTOPS = ("DISPLAY", "WAYLAND_DISPLAY")
 _LINES_SHOWN = 25
+_MERGE = {
+    "approved": "once it is green, and a writer has approved it",
+    "auto": "once it is green, without asking you",
+    "never": "it opens pull requests, and you merge them",
+}
 
 
-def run(repo: str | None, yes: bool, agent: str | None, setup: str | None, verify: str | None) -> None:
+def run(
+    repo: str | None, yes: bool, agent: str | None, setup: str | None, verify: str | None, merge: str | None
+) -> None:
     require_git()
+    merge = None if merge is None else _merge_mode(merge)
     checkout = find_checkout()
     chosen = files.agent_keys(agent, os.environ) if agent else {}
     guide = Guide(yes)
     guide.choose_repo(repo, checkout)
     with ExitStack() as stack:
         connection = guide.sign_in(stack)
-        guide.write_settings(chosen, Commands(setup, verify))
+        guide.write_settings(chosen, Commands(setup, verify), merge)
         guide.explain_storage(connection)
         github = connection.github if connection else None
         guide.left += offer_signing(guide.home, guide.repo, guide.clone, github, guide.agrees)
         if connection:
-            guide.keep_github_sign_in()
+            if not guide.failed:
+                guide.keep_github_sign_in()
             guide.prepare_repo(connection)
     guide.sign_agent_in()
     guide.offer_alerts()
@@ -87,7 +94,7 @@ class Guide:
     @property
     def loaded(self) -> Loaded:
         """The settings as they will be, for this repository."""
-        environ = {**os.environ, **self.pasted, "SLOPD_GITHUB__API_URL": self.api_url}
+        environ = {**os.environ, "SLOPD_GITHUB__API_URL": self.api_url}
         return load(self.home, environ, [self.name])
 
     @property
@@ -120,43 +127,28 @@ class Guide:
         paragraph(f"Setting up {self.name}, through {self.api_url}.")
 
     def sign_in(self, stack: ExitStack) -> Connection | None:
-        """Before anything is written, so that a misspelt name does not end up in the settings."""
-        loaded = self.loaded
-        try:
-            credentials = Credentials(loaded, self.redact)
-        except SettingsError as error:
-            if not self.pasted and not any(map(loaded.environ.get, (*app_key.VARIABLES, *_TOKENS))):
-                what = "a classic GitHub token with the scopes `repo` and `workflow`"
-                if token := self.paste(f"No GitHub token was found. slopd needs {what}."):
-                    self.pasted["GITHUB_TOKEN"] = token
-                    return self.sign_in(stack)
-            self.left.append(f"{error} Then run `slopd init` again.")
-            return None
-        try:
-            connection = stack.enter_context(
-                connect(loaded, credentials, self.name, SystemClock(), self.redact)
-            )
-            self.tokens.append(connection.client.token)
-        except NoRepository:
-            raise
-        except ForgeError as error:
-            self.note_failure(error)
-            return None
-        paragraph(f"Signed in to GitHub as {connection.login}.", "green")
-        return connection
+        result = sign_in(lambda: self.loaded, self.paste, self.redact, stack)
+        self.pasted, self.failed = result.pasted, result.failed
+        self.left += result.left
+        if result.connection:
+            self.tokens.append(result.connection.client.token)
+        return result.connection
 
-    def write_settings(self, agent: dict[str, object], commands: Commands) -> None:
+    def write_settings(self, agent: dict[str, object], commands: Commands, merge: str | None) -> None:
         first = not self.home.settings_file.exists()
         if first and not agent:
             agent = self.choose_agent()
         if not files.listed_settings(self.home, os.environ).repo(self.name):
             commands = self.ask_commands(likely_commands(self.clone) if self.clone else Commands(), commands)
-        if files.write_settings(self.home, files.Entry(self.name, self.api_url, commands, agent), os.environ):
+            merge = merge or self.ask_merge()
+        entry = files.Entry(self.name, self.api_url, commands, agent, merge)
+        if files.write_settings(self.home, entry, os.environ):
             paragraph(f"{'Wrote' if first else 'Updated'} {self.home.settings_file}.", "green")
         else:
             paragraph(f"{self.home.settings_file} has it already.")
         for key, text in self.commands._asdict().items():
             say(f"  {key}: {text or 'none'}")  # on one line, so that it can be copied
+        say(f"  merge: {self.repo.merge} ({_MERGE[self.repo.merge]})")
         if missing := tried.not_installed(self.commands, os.environ):
             paragraph(missing, "yellow")
 
@@ -166,6 +158,18 @@ class Guide:
             self.command(question, default) if text is None else text
             for question, default, text in zip(questions, offered, given, strict=True)
         )
+
+    def ask_merge(self) -> str | None:
+        if not self.asks:
+            return None
+        paragraph("When may slopd merge? Begin with `approved`, until you have seen its work.")
+        for mode, meaning in _MERGE.items():
+            say(f"  {mode:10}{meaning}")
+        while True:
+            try:
+                return _merge_mode(typer.prompt("Merge: approved, auto or never", "approved"))
+            except WrongUsage as error:
+                say(str(error))
 
     def explain_storage(self, connection: Connection | None) -> None:
         storage = Storage()
@@ -228,7 +232,7 @@ class Guide:
             return
         environ = self.loaded.environ
         names = [name for name in app_key.VARIABLES if environ.get(name)]
-        self.keep_from_shell(names or [name for name in _TOKENS if environ.get(name)][:1])
+        self.keep_from_shell(names or [name for name in TOKENS if environ.get(name)][:1])
 
     def prepare_repo(self, connection: Connection) -> None:
         label = self.repo.label
@@ -352,6 +356,13 @@ class Guide:
         paragraph(explanation)
         question = "Paste it to store in slopd.env (hidden; Enter skips)"
         return str(typer.prompt(question, "", hide_input=True, show_default=False)).strip()
+
+
+def _merge_mode(spelling: str) -> str:
+    try:
+        return one_word(spelling, list(_MERGE))
+    except ValueError as error:
+        raise WrongUsage(sentence("`merge`", error)) from None
 
 
 def _show_try(scratch: Scratch, clone: Path, head: str) -> Failure | None:

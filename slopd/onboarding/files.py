@@ -32,7 +32,7 @@ name = {name}
 # Someone with write access puts this label on an issue to hand it to slopd.
 label = "slop"
 # "auto": merge when green. "approved": a writer approves first. "never": pull requests only.
-merge = "auto"
+merge = "{merge}"
 # Prepares each new worktree.
 {setup}
 # Runs before every push; the agent mends what fails.
@@ -64,6 +64,7 @@ class Entry:
     api_url: str
     commands: Commands
     agent: Mapping[str, object]
+    merge: str | None = None
 
 
 def agent_keys(spelling: str, environ: Mapping[str, str]) -> dict[str, object]:
@@ -95,6 +96,7 @@ def write_settings(home: Home, entry: Entry, environ: Mapping[str, str]) -> bool
     if entry.api_url != GITHUB_API and not listed_settings(home, environ).repos:
         set_values(home, {"github.api_url": entry.api_url}, None, environ)
     values = {key: text or None for key, text in entry.commands._asdict().items() if text is not None}
+    values |= {"merge": entry.merge} if entry.merge else {}
     agent = {f"agent.{key}": value for key, value in entry.agent.items()}
     set_values(home, values | agent, entry.name, environ)
     return Files.read(home).settings != before.settings
@@ -125,6 +127,7 @@ def _first_settings(entry: Entry) -> str:
     return _SETTINGS.format(
         api_url=tomlkit.string(entry.api_url).as_string(),
         name=tomlkit.string(entry.name).as_string(),
+        merge=entry.merge or "auto",
         setup=line("setup", entry.commands.setup, "uv sync --frozen"),
         verify=line("verify", entry.commands.verify, "uv run --frozen pytest -q"),
         agent=tomlkit.dumps(agent).strip(),

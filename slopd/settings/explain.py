@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from slopd.settings.schema import Settings
 from slopd.settings.table import Table
+from slopd.settings.values import sentence
 
 Location = tuple[str | int, ...]
 _BY_NAME = ("prices", "profiles")
@@ -20,8 +21,7 @@ def explain(error: ErrorDetails) -> str:
         case "extra_forbidden":
             return f"{key} is not a setting. {_advice(location, error['input'])}"
         case "value_error":
-            sentence = f"{key} {error['ctx']['error']}".strip()
-            return sentence if sentence.endswith("?") else f"{sentence}."
+            return sentence(key, error["ctx"]["error"])
         case "missing":
             return f"{key} is missing. Add it."
         case "greater_than_equal":

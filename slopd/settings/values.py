@@ -269,19 +269,29 @@ def _targets(value: object) -> tuple[str, ...]:
     return targets
 
 
+def sentence(key: str, error: object) -> str:
+    """A parser's complaint, after the key."""
+    text = f"{key} {error}".strip()
+    return text if text.endswith("?") else f"{text}."
+
+
+def one_word(spelling: str, choices: list[str]) -> str:
+    """One of the choices, in any letter case."""
+    word = spelling.strip().lower()
+    if word in choices:
+        return word
+    listed = ", ".join(f'"{choice}"' for choice in choices[:-1]) + f' or "{choices[-1]}"'
+    nearest = get_close_matches(word, choices, n=1, cutoff=0.55)
+    raise ValueError(f"must be {listed}" + (f'. Did you mean "{nearest[0]}"?' if nearest else ""))
+
+
 def one_of(literal: Any, *, unset: str | None = None) -> BeforeValidator:
-    """Read a Literal in any letter case. `unset` is the word that stands for None, if None is allowed."""
+    """Read a Literal. `unset` is the word that stands for None, if None is allowed."""
     choices = [*get_args(literal), *([unset] if unset else [])]
 
     def parse(value: object) -> str | None:
         word = "" if value is None else str(value).strip().lower()
-        if unset and word in ("", unset):
-            return None
-        if word in choices:
-            return word
-        listed = ", ".join(f'"{choice}"' for choice in choices[:-1]) + f' or "{choices[-1]}"'
-        nearest = get_close_matches(word, choices, n=1, cutoff=0.55)
-        raise ValueError(f"must be {listed}" + (f'. Did you mean "{nearest[0]}"?' if nearest else ""))
+        return None if unset and word in ("", unset) else one_word(word, choices)
 
     return BeforeValidator(parse)
 

@@ -85,13 +85,17 @@ def test_yes_does_everything_once_and_a_service_could_run(newcomer):
 
 def test_in_a_terminal_it_asks_and_hides_secrets(newcomer):
     world = newcomer
-    del world.environ["GITHUB_TOKEN"]
+    world.environ["GITHUB_TOKEN"] = "ghp_revoked"
 
     shown = converse(
         world,
-        ("Paste", world.token),
+        ("in GITHUB_TOKEN does not work", "two words"),
+        ("stray character", world.forge.token("stranger")),
+        ("signs in as stranger", world.token),
         ("Setup", ""),
         ("Verify", 'make "it" {all}'),
+        ("Merge", "aproved"),
+        ('Did you mean "approved"', ""),
         ("label", ""),
         ("Add it", "n"),
         ("Paste", "sk-ant-oat01-dummy"),
@@ -102,6 +106,7 @@ def test_in_a_terminal_it_asks_and_hides_secrets(newcomer):
     assert loaded.environ == {"GITHUB_TOKEN": world.token, "CLAUDE_CODE_OAUTH_TOKEN": "sk-ant-oat01-dummy"}
     assert (loaded.settings.repos[0].verify, loaded.settings.notify.urls) == ('make "it" {all}', ())
     assert world.token not in shown and "oat01" not in shown and "slopd guards enable" in shown
+    assert loaded.settings.repos[0].merge == "approved" and "Unset GITHUB_TOKEN in this shell" in shown
     assert "slop" in world.repo.labels and world.repo.rulesets == {}
 
 
@@ -112,13 +117,14 @@ def test_with_nobody_to_ask_it_only_adds_to_the_settings(newcomer):
     )
     world.home.settings_file.write_text(mine)
 
-    done = world.cli("init", "--verify", "make test", "--agent", "codex", stdin="y\n" * 9)
+    done = world.cli("init", "--verify", "make test", "--agent", "codex", "--merge", "Never", stdin="y\n" * 9)
 
     assert done.returncode == 0 and "nothing was changed on GitHub" in done.stdout
     assert world.writes() == [] and not world.home.env_file.exists()
     assert world.home.settings_file.read_text().startswith(mine)
     _, added = load(world.home, {}).settings.repos
     assert (added.name, added.verify, added.agent.kind) == ("owner/name", "make test", "codex")
+    assert added.merge == "never"
 
 
 def test_mistakes_write_nothing(newcomer, monkeypatch):
@@ -129,10 +135,18 @@ def test_mistakes_write_nothing(newcomer, monkeypatch):
         ([], 2, "slopd init owner/name"),
         (["owner/typo"], 1, "no repository owner/typo"),
         (["owner/name", "--agent", "cluade"], 2, "is no agent"),
+        (["owner/name", "--merge", "yes"], 2, '`merge` must be "approved", "auto" or "never"'),
     ):
         done = world.cli("init", "--yes", *words)
         assert done.returncode == code and said in done.stderr
     assert list(world.home.path.iterdir()) == []
+
+
+def test_unasked_a_wrong_token_shows_first_and_is_not_stored(newcomer):
+    done = newcomer.cli("init", "--yes", GITHUB_TOKEN="ghp_revoked")
+
+    assert done.returncode == 1 and "does not work" in done.stdout.partition("Wrote")[0]
+    assert "merge: auto" in done.stdout and not newcomer.home.env_file.exists()
 
 
 def test_a_server_that_is_not_github_is_never_sent_the_token(newcomer):
