@@ -35,7 +35,7 @@ class Unauthorized(ForgeError):
 
 class NoTokenYet(ForgeError):
     def __init__(self) -> None:
-        super().__init__(self.reason.cause.value.text)
+        super().__init__(self.reason.cause.text)
 
     @property
     def reason(self) -> Reason:

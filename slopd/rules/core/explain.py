@@ -80,7 +80,7 @@ _GROUNDS = {
 def explain(reason: Reason) -> Explanation:
     if recorded := reason.evidence.get("recorded"):
         return Explanation(**recorded, detail=reason.detail)
-    words, fill = reason.cause.value, partial(_Formatter().format, **reason.evidence)
+    words, fill = reason.cause, partial(_Formatter().format, **reason.evidence)
     text, step = words.text, words.next_step
     if reason.evidence.get("adopted"):
         text, step = (_AN_ISSUE.sub(r"pull request\1", each) for each in (text, step))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from slopd.model.event import Alert, Event, Urgency
-from slopd.model.reason import GOES_ON, Cause
+from slopd.model.reason import CAUSES, GOES_ON, Cause
 from slopd.model.repo import RepoState
 from slopd.model.worker import APPROVAL_CAUSES
 from slopd.rules.core.text import one_line, span
@@ -74,7 +74,7 @@ def alert_for(
 ) -> Alert | None:
     """`history` holds the events of the kinds that `history_for` names, oldest first."""
     kind = KINDS.get(event.kind)
-    waits_for = Cause[event.data.get("cause", "RECORDED")] if event.kind == "worker.needs_you" else None
+    waits_for = CAUSES[event.data.get("cause", "RECORDED")] if event.kind == "worker.needs_you" else None
     if kind is None or waits_for in (Cause.PAUSED, Cause.BASE_RED):  # not told again for each worker
         return None
     earlier = [other.kind for other in history if other.repo == event.repo and other.id < event.id]

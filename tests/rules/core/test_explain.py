@@ -6,7 +6,7 @@ from pathlib import Path
 from string import Formatter
 
 import slopd
-from slopd.model.reason import Cause
+from slopd.model.reason import CAUSES, Cause
 from slopd.model.worker import Adoption, Status
 from slopd.rules.core.explain import explain
 from tests.support.situations import mergeable
@@ -15,8 +15,7 @@ ADDED_BY_FAIL = {"issue", "attempts"}
 
 
 def fields(cause):
-    words = cause.value
-    return {name for _, name, _, _ in Formatter().parse(words.text + words.next_step) if name}
+    return {name for _, name, _, _ in Formatter().parse(cause.text + cause.next_step) if name}
 
 
 def test_every_cause_is_given_exactly_the_evidence_that_its_words_need():
@@ -25,13 +24,13 @@ def test_every_cause_is_given_exactly_the_evidence_that_its_words_need():
         source = path.read_text()
         for node in ast.walk(ast.parse(source)) if "Cause." in source else ():
             if isinstance(node, ast.Call) and ast.unparse(node.func).startswith("Cause."):
-                cause, given = Cause[node.func.attr], {keyword.arg for keyword in node.keywords}
+                cause, given = CAUSES[node.func.attr], {keyword.arg for keyword in node.keywords}
                 assert given == fields(cause) - (ADDED_BY_FAIL if "attempts" in fields(cause) else set()), (
                     cause
                 )
                 used.add(cause)
-    of_exceptions = {cause for cause in Cause if fields(cause) == {"error"}}
-    assert used | of_exceptions == set(Cause) - {Cause.RECORDED}
+    of_exceptions = {cause for cause in CAUSES.values() if fields(cause) == {"error"}}
+    assert used | of_exceptions == set(CAUSES.values()) - {Cause.RECORDED}
 
 
 def test_evidence_stays_text():
