@@ -1,0 +1,1 @@
+"""A real Gitea to practise on."""
