@@ -111,7 +111,7 @@ MUTANTS = {
         "rules.workers.lifecycle:decide", "s.pull.pull.base != s.state.info.base", "False", ("retarget",)
     ),
     "deletes-a-stacked-pulls-base": Mutant(
-        "forges.github.repository:Repository.has_pull_into", "return ", "return False and ", ("stack",)
+        "forges.github.forge:GitHub.has_pull_into", "return ", "return False and ", ("stack",)
     ),
     "push-is-no-answer": Mutant(
         "rules.workers.lifecycle:decide",

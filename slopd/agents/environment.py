@@ -38,7 +38,11 @@ NEVER = f"{GITHUB_TOKENS} SSH_AUTH_SOCK SSH_ASKPASS GIT_ASKPASS"
 def allowed_environment(kind: str | None, environ: Mapping[str, str], extra: Sequence[str]) -> dict[str, str]:
     """`kind` is None for `setup` and `verify`, which get no sign-in. `extra` names more variables."""
     patterns = f"{EVERY_RUN} {OWN.get(kind or '', '')}"
-    tokens = {value for name, value in environ.items() if _matches(name, GITHUB_TOKENS) and len(value) >= 8}
+    # The settings let `extra` name Gitea's only where that is not the forge.
+    barred = GITHUB_TOKENS if "GITEA_TOKEN" in extra else f"{GITHUB_TOKENS} GITEA_TOKEN"
+    tokens = {
+        value.strip() for name, value in environ.items() if _matches(name, barred) and len(value.strip()) >= 8
+    }
     return {
         name: value
         for name, value in _before_shims(environ).items()

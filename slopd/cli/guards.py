@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from slopd import views
 from slopd.cli.errors import Failed, WrongUsage, message
-from slopd.cli.running import reading_github
+from slopd.cli.running import reading_forge
 from slopd.cli.terminal import agreed, asked, paragraph, print_json, say
-from slopd.daemon.base.guard import check_guard, offer, require_checks, way_past
+from slopd.daemon.base.guard import check_guard, is_incomplete, offer, require_checks
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.forges.errors import ForgeError, Refused
 from slopd.model.forge import Required
@@ -21,7 +21,7 @@ _NEVER = 'Set `merge = "never"`, so that slopd opens pull requests and you merge
 
 
 def show(names: list[str], as_json: bool) -> None:
-    with reading_github(names) as repos:
+    with reading_forge(names) as repos:
         found = [_checked_or_error(repo) for repo in repos]
     if as_json:
         print_json({"repos": found})
@@ -39,7 +39,7 @@ def show(names: list[str], as_json: bool) -> None:
 
 
 def enable(names: list[str], yes: bool, checks: Sequence[str]) -> None:
-    with reading_github(names) as repos:
+    with reading_forge(names) as repos:
         left = [repo.config.name for repo in repos if not offer_guard(repo, yes, checks)]
     if left:
         raise Failed(f"slopd still cannot merge in {', '.join(left)}.")
@@ -49,7 +49,7 @@ def offer_guard(repo: WatchedRepo, yes: bool, chosen: Sequence[str] = ()) -> boo
     """Whether slopd can work in the repository afterwards."""
     guard, name = _checked(repo)["guard"], repo.config.name
     _explain(f"{name}: {guard['reason']}")
-    if not guard["missing"]:
+    if not is_incomplete(repo):
         if not guard["enabled"]:
             _explain(guard["next_step"])
         elif chosen:
@@ -69,7 +69,9 @@ def offer_guard(repo: WatchedRepo, yes: bool, chosen: Sequence[str] = ()) -> boo
             return _set_never(repo)
         answer = _answer("Add it?" if offered.checks else _NEVER, yes, bool(offered.choices))
         if answer != "c":
-            return answer == "y" and (_require(repo, offered.checks) if offered.checks else _set_never(repo))
+            if answer != "y":
+                return bool(guard["enabled"])
+            return _require(repo, offered.checks) if offered.checks else _set_never(repo)
         offered = offered.choosing(_pick(offered))
 
 
@@ -98,7 +100,7 @@ def _require(repo: WatchedRepo, checks: tuple[Required, ...]) -> bool:
     try:
         enabled = require_checks(repo, checks)
     except Refused as refusal:
-        say(f"{refusal}\n{way_past(refusal)}", "red")
+        say(f"{refusal}\n{repo.forge.rules.way_past(refusal)}", "red")
         return False
     why = explain(repo.state.guard.reason)
     added = "" if repo.state.guard.missing else "Added. "

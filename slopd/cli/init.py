@@ -18,14 +18,15 @@ from slopd.agents.providers import missing_sign_in
 from slopd.cli.errors import WrongUsage, message
 from slopd.cli.guards import offer_guard
 from slopd.cli.init_commits import offer_signing
-from slopd.cli.init_sign_in import TOKENS, sign_in
-from slopd.cli.running import reading_github
+from slopd.cli.init_sign_in import sign_in
+from slopd.cli.running import reading_forge
 from slopd.cli.target import find_home
 from slopd.cli.terminal import bullet, paragraph, plain, say
 from slopd.daemon.base.guard import check_guard
 from slopd.daemon.core import app_key
 from slopd.forges.errors import ForgeError
-from slopd.forges.github import access
+from slopd.forges.kinds import kind_of
+from slopd.model.reason import Cause
 from slopd.model.redact import Redactor
 from slopd.notify import targets
 from slopd.notify.errors import Undelivered
@@ -38,7 +39,9 @@ from slopd.onboarding.storage import Storage
 from slopd.rules.core.explain import explain
 from slopd.rules.core.text import span
 from slopd.settings.edit import set_values
-from slopd.settings.load import Loaded, load, read_repo
+from slopd.settings.environment import variable_for
+from slopd.settings.errors import SettingsError
+from slopd.settings.load import Loaded, load
 from slopd.settings.schema import RepoSettings
 from slopd.settings.values import one_word, sentence
 from slopd.store.tries import Try, keep_try, last_try
@@ -66,11 +69,11 @@ def run(
         connection = guide.sign_in(stack)
         guide.write_settings(chosen, Commands(setup, verify), merge)
         guide.explain_storage(connection)
-        github = connection.github if connection else None
-        guide.left += offer_signing(guide.home, guide.repo, guide.clone, github, guide.agrees)
+        forge = connection.forge if connection else None
+        guide.left += offer_signing(guide.home, guide.repo, guide.clone, forge, guide.agrees)
         if connection:
             if not guide.failed:
-                guide.keep_github_sign_in()
+                guide.keep_sign_in()
             guide.prepare_repo(connection)
     guide.sign_agent_in()
     guide.offer_alerts()
@@ -80,7 +83,7 @@ def run(
 
 class Guide:
     name: str
-    api_url: str
+    server: dict[str, str]  # its settings
     clone: Path | None  # of this repository, if the user is in one
 
     def __init__(self, yes: bool) -> None:
@@ -94,8 +97,8 @@ class Guide:
     @property
     def loaded(self) -> Loaded:
         """The settings as they will be, for this repository."""
-        environ = {**os.environ, "SLOPD_GITHUB__API_URL": self.api_url}
-        return load(self.home, environ, [self.name])
+        server = {variable_for(tuple(key.split("."))): text for key, text in self.server.items()}
+        return load(self.home, {**os.environ, **server}, [self.name])
 
     @property
     def repo(self) -> RepoSettings:
@@ -120,18 +123,17 @@ class Guide:
         if not spelling:
             raise WrongUsage("No repository here. Run it in a clone, or name one: `slopd init owner/name`.")
         spelling = given or remotes.get(spelling, spelling)
-        self.name = read_repo(spelling).name
-        self.clone = checkout.root if checkout and checkout.holds(self.name) else None
         trust = load(self.home, {**os.environ, "SLOPD_REPOS": ""}).trust
-        self.api_url = server_for(spelling, files.listed_settings(self.home, os.environ), trust)
-        paragraph(f"Setting up {self.name}, through {self.api_url}.")
+        self.name, self.server = server_for(spelling, files.listed_settings(self.home, os.environ), trust)
+        self.clone = checkout.root if checkout and checkout.holds(self.name) else None
+        paragraph(f"Setting up {self.name}, through {self.loaded.settings.forge_url}.")
 
     def sign_in(self, stack: ExitStack) -> Connection | None:
         result = sign_in(lambda: self.loaded, self.paste, self.redact, stack)
         self.pasted, self.failed = result.pasted, result.failed
         self.left += result.left
         if result.connection:
-            self.tokens.append(result.connection.client.token)
+            self.tokens.append(result.connection.forge.client.token)
         return result.connection
 
     def write_settings(self, agent: dict[str, object], commands: Commands, merge: str | None) -> None:
@@ -141,7 +143,7 @@ class Guide:
         if not files.listed_settings(self.home, os.environ).repo(self.name):
             commands = self.ask_commands(likely_commands(self.clone) if self.clone else Commands(), commands)
             merge = merge or self.ask_merge()
-        entry = files.Entry(self.name, self.api_url, commands, agent, merge)
+        entry = files.Entry(self.name, self.server, commands, agent, merge)
         if files.write_settings(self.home, entry, os.environ):
             paragraph(f"{'Wrote' if first else 'Updated'} {self.home.settings_file}.", "green")
         else:
@@ -177,7 +179,7 @@ class Guide:
             storage = Storage.in_clone(self.clone)
         elif connection:
             with suppress(ForgeError):  # `doctor` reports it
-                storage = Storage.on_server(connection.github)
+                storage = Storage.on_server(connection.forge)
         for notice in storage.notices(self.repo.setup):
             paragraph(f"{notice.facts} {notice.fix or ''}", "yellow" if notice.fix else None)
 
@@ -214,7 +216,7 @@ class Guide:
                 if text and text != getattr(commands, name):
                     say(f"The project's files suggest this {name}: {text}")
             corrected = Commands._make(text or "" for text in self.ask_commands(commands, Commands()))
-            files.write_settings(self.home, files.Entry(self.name, self.api_url, corrected, {}), os.environ)
+            files.write_settings(self.home, files.Entry(self.name, self.server, corrected, {}), os.environ)
 
     def choose_agent(self) -> dict[str, object]:
         installed = []
@@ -226,21 +228,23 @@ class Guide:
                 return {"kind": kind}
         return {"kind": installed[0]} if installed else {}
 
-    def keep_github_sign_in(self) -> None:
+    def keep_sign_in(self) -> None:
         if self.pasted:
             self.store(self.pasted)
             return
-        environ = self.loaded.environ
-        names = [name for name in app_key.VARIABLES if environ.get(name)]
-        self.keep_from_shell(names or [name for name in TOKENS if environ.get(name)][:1])
+        environ, kind = self.loaded.environ, kind_of(self.loaded.settings)
+        names = [name for name in app_key.VARIABLES if kind.has_apps and environ.get(name)]
+        self.keep_from_shell(names or [name for name in kind.token_variables if environ.get(name)][:1])
 
     def prepare_repo(self, connection: Connection) -> None:
+        if not (connection.forge.info.abilities.tells_writers or self.repo.writers):
+            self.ask_writers()
         label = self.repo.label
         try:
-            if access.has_label(connection.github, label):
+            if connection.forge.access.has_label(label):
                 paragraph(f"The label `{label}` exists.")
             elif self.agrees(f"Create the label `{label}`?"):
-                access.create_label(connection.github, label)
+                connection.forge.access.create_label(label)
                 paragraph(f"Created the label `{label}`.", "green")
             else:
                 self.left.append(f"Create the label `{label}`.")
@@ -252,9 +256,21 @@ class Guide:
         except ForgeError as error:
             self.note_failure(error)
 
+    def ask_writers(self) -> None:
+        why = explain(Cause.NO_WRITERS())
+        if self.asks:
+            paragraph(why.text)
+        while self.asks and (logins := typer.prompt("Who may direct slopd (logins)", "", show_default=False)):
+            try:
+                set_values(self.home, {"writers": logins.replace(",", " ").split()}, self.name, os.environ)
+                return
+            except SettingsError as error:
+                say(str(error))
+        self.left.append(str(why))
+
     def guard(self) -> str | None:
         """What is left for the user to do."""
-        with reading_github([self.name]) as (repo,):
+        with reading_forge([self.name]) as (repo,):
             if self.yes or self.asks:
                 say()
                 works = offer_guard(repo, self.yes)
@@ -307,8 +323,8 @@ class Guide:
         if not (self.yes or self.asks):
             say()
             paragraph(
-                "There is no terminal to ask in, so nothing was changed on GitHub and no secret was stored. "
-                "`slopd init --yes` agrees to every offer."
+                "There is no terminal to ask in, so nothing was changed on the forge and no secret was "
+                "stored. `slopd init --yes` agrees to every offer."
             )
         if self.left:
             say("\nStill to do", bold=True)

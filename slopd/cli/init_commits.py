@@ -7,8 +7,7 @@ from pathlib import Path
 
 from slopd.cli.terminal import paragraph
 from slopd.forges.errors import ForgeError
-from slopd.forges.github.protection import read_protection
-from slopd.forges.github.repository import Repository
+from slopd.forges.protocol import Forge
 from slopd.model.forge import Protection
 from slopd.onboarding.conventions import KEY_FILE, Conventions, how_to_register, make_key
 from slopd.settings.edit import set_values
@@ -21,11 +20,11 @@ def offer_signing(
     home: Home,
     repo: RepoSettings,
     clone: Path | None,
-    github: Repository | None,
+    forge: Forge | None,
     agrees: Callable[[str], bool],
 ) -> Iterator[str]:
     """Gives what is left for the user to do."""
-    asked = _conventions(clone, github)
+    asked = _conventions(clone, forge)
     if asked.sign_off and not repo.sign_off:
         paragraph(f"{asked.sign_off} That certifies, in the author's name, the right to submit the work.")
         if agrees("Have slopd sign off its commits?"):
@@ -45,17 +44,15 @@ def offer_signing(
             make_key(home)
             set_values(home, {"signing_key": KEY_FILE}, repo.name, os.environ)
             paragraph(f'`signing_key = "{KEY_FILE}"` is set.', "green")
-            yield how_to_register(github, home.path / KEY_FILE)
+            yield how_to_register(forge, home.path / KEY_FILE)
         except SettingsError as error:
             yield f"{error} {by_hand}"
 
 
-def _conventions(clone: Path | None, github: Repository | None) -> Conventions:
+def _conventions(clone: Path | None, forge: Forge | None) -> Conventions:
     protection = Protection()
     with suppress(ForgeError):  # `doctor` reports it
-        protection = read_protection(github) if github else protection
-        if github and not clone:
-            return Conventions.on_server(github, protection)
-    return (
-        Conventions.in_clone(clone, protection, github.info if github else None) if clone else Conventions()
-    )
+        protection = forge.rules.read() if forge else protection
+        if forge and not clone:
+            return Conventions.on_server(forge, protection)
+    return Conventions.in_clone(clone, protection, forge.info if forge else None) if clone else Conventions()

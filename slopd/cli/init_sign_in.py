@@ -11,14 +11,11 @@ from slopd.daemon.core import app_key
 from slopd.daemon.core.clock import SystemClock
 from slopd.daemon.core.credentials import Credentials
 from slopd.forges.errors import ForgeError, NoRepository, Unauthorized
-from slopd.forges.github import access
+from slopd.forges.kinds import kind_of
 from slopd.model.redact import Redactor
 from slopd.onboarding.connection import Connection, connect
 from slopd.settings.errors import SettingsError
 from slopd.settings.load import Loaded
-
-TOKENS = ("GITHUB_TOKEN", "GH_TOKEN")
-_WANTED = "slopd needs a classic GitHub token with the scopes `repo` and `workflow`."
 
 
 @dataclass(frozen=True)
@@ -33,18 +30,19 @@ def sign_in(
     settings: Callable[[], Loaded], paste: Callable[[str], str], redact: Redactor, stack: ExitStack
 ) -> SignIn:
     """Raises NoRepository, so that a misspelt name does not end up in the settings."""
-    variable, token = TOKENS[0], ""
+    kind = kind_of(settings().settings)
+    variable, token = kind.token_variables[0], ""
     is_in_shell = variable in os.environ
     while True:
         loaded = settings()
         connection, error = _try(loaded, redact, stack)
-        is_app = any(map(loaded.environ.get, app_key.VARIABLES))
+        is_app = kind.has_apps and any(map(loaded.environ.get, app_key.VARIABLES))
         problem = redact(message(error)) if error else ""
         if is_app or not isinstance(error, SettingsError | Unauthorized | NoRepository):
             break
         if isinstance(error, Unauthorized):
             problem = f"The token {'that you pasted' if token else _origin(loaded)} does not work. {error}"
-        if not (another := paste(f"{problem} {_WANTED}")):
+        if not (another := paste(f"{problem} slopd needs {kind.wanted_token}.")):
             break
         os.environ[variable] = token = another  # for the later steps too
     if isinstance(error, NoRepository):
@@ -55,7 +53,7 @@ def sign_in(
         step = f"{problem}{advice} Then run `slopd init` again."
         return SignIn(connection, {}, [step], isinstance(error, ForgeError))
     assert connection
-    paragraph(f"Signed in to GitHub as {connection.login}.", "green")
+    paragraph(f"Signed in to {kind.name} as {connection.login}.", "green")
     unset = f"Unset {variable} in this shell: it wins over the token in slopd.env, and does not work."
     return SignIn(
         connection, {variable: token} if token else {}, [unset] if token and is_in_shell else [], False
@@ -70,11 +68,14 @@ def _try(loaded: Loaded, redact: Redactor, stack: ExitStack) -> tuple[Connection
     except (SettingsError, ForgeError) as error:
         return None, error
     with suppress(ForgeError):  # `doctor` reports it
-        if not connection.github.info.archived and not access.may_push(connection.github):
+        if not connection.forge.info.archived and not connection.forge.access.may_push():
             return connection, Unauthorized(f"It signs in as {connection.login}, but may not push to {name}.")
     return connection, None
 
 
 def _origin(loaded: Loaded) -> str:
-    name = next((name for name in TOKENS if loaded.environ.get(name, "").strip()), None)
+    name = next(
+        (name for name in kind_of(loaded.settings).token_variables if loaded.environ.get(name, "").strip()),
+        None,
+    )
     return "from `gh`" if name is None else f"in {name}" if name in os.environ else "in slopd.env"

@@ -75,7 +75,7 @@ def _exit_within(seconds: float) -> Iterator[None]:
 
 def dry_run(names: list[str]) -> None:
     failed = 0
-    with reading_github(names) as repos:
+    with reading_forge(names) as repos:
         for repo in repos:
             say(repo.config.name, bold=True)
             try:
@@ -90,7 +90,7 @@ def dry_run(names: list[str]) -> None:
 
 
 @contextmanager
-def reading_github(names: list[str]) -> Iterator[list[WatchedRepo]]:
+def reading_forge(names: list[str]) -> Iterator[list[WatchedRepo]]:
     home, source, redact = _prepare(names)
     with on_a_copy(home, source, SystemClock(), redact) as repos:
         yield repos

@@ -70,6 +70,7 @@ def machine_cycle(context: Context, pool: Pool, sensors: Sensors, repos: Repos, 
 def _guard(repo: WatchedRepo) -> bool:
     repo.store.database.check_files()
     repo.connect()
+    repo.require_writers()
     mend_clone(repo)
     guarded = check_guard(repo)
     mend_stamps(repo.store)  # the forge has just told the time

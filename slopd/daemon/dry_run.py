@@ -46,6 +46,7 @@ def on_a_copy(
 def decisions(repo: WatchedRepo) -> Iterator[str]:
     """One cycle's decisions. Nothing here can write to the forge: no action is performed."""
     repo.connect()
+    repo.require_writers()
     guarded = check_guard(repo)
     why = explain(repo.state.guard.reason)
     if not guarded:

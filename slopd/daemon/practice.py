@@ -14,12 +14,12 @@ from slopd.daemon.loop import Loop
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.practice import Forge
+from slopd.settings.forge import ForgeSettings, GitHubSettings
 from slopd.settings.home import Home
 from slopd.settings.load import Loaded, secrets_in
-from slopd.settings.schema import GitHubSettings
 from slopd.settings.source import SettingsSource
 
-_GITHUB = ("GITHUB_", "GH_")
+_FORGES = ("GITHUB_", "GH_", "GITEA_")
 _BUSY_FORGE = timedelta(minutes=5)  # it shares the machine, and may hold a large repository
 
 
@@ -50,7 +50,7 @@ def fixed_daemon(
 ) -> AbstractContextManager[Daemon]:
     """The same, with settings that are in no file."""
     github = GitHubSettings(api_url=forge.api_url, write_pause=timedelta(0), timeout=_BUSY_FORGE)
-    settings = loaded.settings.model_copy(update={"github": github})
+    settings = loaded.settings.model_copy(update={"forge": ForgeSettings(), "github": github})
     source = _Fixed(replace(loaded, settings=settings, environ=_signed_in(forge, loaded.environ)))
     return booted(home, source, clock, redact)
 
@@ -65,11 +65,11 @@ class _Fixed(SettingsSource):
 
 def _signed_in(forge: Forge, environ: Mapping[str, str]) -> dict[str, str]:
     """With the forge's token, and without the user's under any name."""
-    theirs = secrets_in({name: text for name, text in environ.items() if name.startswith(_GITHUB)})
+    theirs = secrets_in({name: text for name, text in environ.items() if name.startswith(_FORGES)})
     kept = {
         name: text
         for name, text in environ.items()
-        if not name.startswith(("SLOPD_", *_GITHUB)) and not any(secret in text for secret in theirs)
+        if not name.startswith(("SLOPD_", *_FORGES)) and not any(secret in text for secret in theirs)
     }
     return kept | {"GITHUB_TOKEN": forge.token("maintainer")}
 

@@ -1,6 +1,11 @@
 """How a request can fail."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 from slopd.model.reason import Cause, Reason
+
+T = TypeVar("T")
 
 
 class ForgeError(Exception):
@@ -13,6 +18,12 @@ class ForgeError(Exception):
 
 class Unavailable(ForgeError):
     """No usable answer. A write may or may not have taken effect."""
+
+
+class Moved(Unavailable):
+    def __init__(self, location: str) -> None:
+        super().__init__("The repository was renamed; slopd follows it next cycle.")
+        self.location = location
 
 
 class Untrusted(Unavailable):
@@ -31,6 +42,14 @@ class RateLimited(ForgeError):
 
 class Unauthorized(ForgeError):
     cause = Cause.UNAUTHORIZED
+
+    def __init__(self, problem: str, fix: str = "slopd looks for it again each cycle.") -> None:
+        super().__init__(problem)
+        self._fix = fix
+
+    @property
+    def reason(self) -> Reason:
+        return self.cause(error=str(self), fix=self._fix)
 
 
 class NoTokenYet(ForgeError):
@@ -65,10 +84,19 @@ class Obstructed(ForgeError):
 
 
 class Refused(ForgeError):
-    """GitHub understood the request and said no."""
+    """The forge understood the request and said no."""
 
     cause = Cause.FORGE_REFUSED
 
-    def __init__(self, request: str, status: int, words: str) -> None:
-        super().__init__(f"GitHub refused {request}: {status} {words}".strip())
+    def __init__(self, request: str, status: int, words: str, server: str) -> None:
+        super().__init__(f"{server} refused {request}: {status} {words}".strip())
         self.status, self.words = status, words
+
+
+def unless_gone(read: Callable[[], T]) -> T | None:
+    try:
+        return read()
+    except Refused as refusal:
+        if refusal.status in (404, 410):
+            return None
+        raise

@@ -1,4 +1,4 @@
-"""GitHub's rate limits. They belong to the token, so all repositories share one `Limits`."""
+"""The forge's rate limits. They belong to the token, so all repositories share one `Limits`."""
 
 import threading
 import time
@@ -54,7 +54,7 @@ class Limits:
         seconds = max(1, backoff if wait is None else min(wait, 24 * _HOUR))
         self._backoffs += 1
         until = self.clock.now() + timedelta(seconds=seconds)
-        self._message = f"GitHub's rate limit holds until {until:%H:%M:%S} UTC."
+        self._message = f"The forge's rate limit holds until {until:%H:%M:%S} UTC."
         self._blocked_until = self.clock.elapsed() + seconds
         raise RateLimited(self._message)
 

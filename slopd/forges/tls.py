@@ -1,18 +1,15 @@
 """HTTPS that trusts slopd's certificate authorities, and says why it refuses a certificate."""
 
 import ssl
-from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
 import requests
-from github import Github
 
 from slopd.forges.errors import Untrusted
 from slopd.forges.timed import TimedAdapter, timed_session
 from slopd.settings.certificates import Trust
 
-_CONNECTION = "_Requester__connectionClass"
 _DATES = "Have the certificate renewed, or check this machine's clock."
 _NAMES = "Use a host name that the certificate holds, or have one issued for this name."
 _FIXES = {9: _DATES, 10: _DATES, 62: _NAMES, 64: _NAMES}  # by OpenSSL's code
@@ -23,28 +20,6 @@ def session(trust: Trust, transfer: bool = False) -> requests.Session:
     made.auth = lambda request: request  # or it would take a credential from .netrc
     made.mount("https://", _Adapter(trust, transfer))
     return made
-
-
-def trusting(github: Github, trust: Trust, time_left: Callable[[], float]) -> Github:
-    """PyGithub's own `verify` takes only one file or folder, and it has no public way to its session.
-
-    It also repeats a request for as long as the answer is 202 or 301, so all tries share `time_left`.
-    """
-    private = vars(github.requester)
-
-    class Connection(private[_CONNECTION]):  # type: ignore[valid-type, misc]
-        def __init__(self, *args: Any, **options: Any) -> None:
-            super().__init__(*args, **options)
-            self.session = session(trust)
-
-        def request(self, *args: Any) -> None:
-            self.timeout = time_left()
-            if self.timeout <= 0:
-                raise requests.Timeout
-            super().request(*args)
-
-    private[_CONNECTION] = Connection
-    return github
 
 
 class _Adapter(TimedAdapter):

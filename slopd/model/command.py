@@ -9,6 +9,7 @@ class Verb(StrEnum):
     CANCEL = "cancel"
     RETRY = "retry"
     MERGE = "merge"
+    APPROVE_TEXT = "approve_text"  # `/slop approve`, below a quote of the issue
     PAUSE = "pause"
     RESUME = "resume"
     WAKE = "wake"

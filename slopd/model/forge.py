@@ -1,5 +1,6 @@
 """What the forge told us."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
@@ -10,6 +11,16 @@ class Account:
     login: str
     id: int | None = None
     name: str = ""
+    email: str = ""  # by which the forge knows it, without showing a private one
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a forge tells or enforces. Where it does not, slopd makes up for that."""
+
+    shows_edits: bool = True  # who has edited an issue's text, and when
+    tells_writers: bool = True  # exactly who may write, and nobody else can edit what they wrote
+    refuses_outdated: bool = True  # if told to, it never merges a branch that lacks the base's tip
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class RepoInfo:
     wants_sign_off: bool = False  # on the commits that people make on the web
     default_branch: str = ""  # only where that is not the base
     archived: bool = False
+    abilities: Abilities = Abilities()
 
     def with_base(self, wanted: str | None) -> "RepoInfo":
         usual = self.default_branch or self.base
@@ -41,7 +53,7 @@ class Issue:
     blockers: int | None  # open ones; None if the listing does not say
     created_at: datetime
     updated_at: datetime
-    turned_down: bool = False  # closed as not planned
+    turned_down: bool | None = False  # closed as not planned. None: closed, and the forge keeps no reason
 
     def has_label(self, name: str) -> bool:
         return name.casefold() in self.labels
@@ -86,6 +98,7 @@ class Comment:
     review: int | None = None  # inline: the review that it is part of
     hunk: str = ""  # inline: the diff as it was then, down to its line
     reply_to: int | None = None  # inline: the first comment of its thread
+    signed: str | None = None  # the name on it, if it was edited and the forge does not say by whom
 
 
 @dataclass(frozen=True)
@@ -140,6 +153,7 @@ class Check:
     summary: str = ""
     ended_at: datetime | None = None
     is_held: bool = False  # it waits for a person to approve a deployment
+    alias: str = ""  # its name on a pull request, where that is another
 
 
 @dataclass(frozen=True)
@@ -162,6 +176,14 @@ class WorkflowRun:
 class Required:
     name: str
     app: int | None = None
+    pattern: str = ""  # a regular expression, where one name may stand for several checks
+    must_run: bool = False  # being skipped does not satisfy it
+
+    def names(self, check: Check) -> bool:
+        given = filter(None, (check.name, check.alias))
+        if self.pattern:
+            return any(re.fullmatch(self.pattern, name) for name in given)
+        return self.name.casefold() in map(str.casefold, given)
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from slopd.forges.github.access import is_github
+from slopd.forges.kinds import recognise
 from slopd.settings.addresses import GITHUB_API, api_url_of, parse_repo, site_of
 from slopd.settings.certificates import Trust
 from slopd.settings.errors import SettingsError
 from slopd.settings.load import read_repo
 from slopd.settings.schema import Settings
 
+_DEEPEST = 3
 _PREFERRED = ("origin", "upstream")
 _SSH = re.compile(
     r"(?P<before>ssh://(?:[^@/]+@)?|(?![\w+]+://)(?:[^@/]+@)?)(?P<host>\w[\w.-]*)(?P<after>[:/].*)"
@@ -38,7 +39,7 @@ def find_checkout(folder: Path = Path()) -> Checkout | None:
         address = _output(*git, "remote", "get-url", "--", remote)
         if ":" in address:  # else it is a folder, which can look like owner/name
             with suppress(ValueError):
-                remotes.setdefault(parse_repo(address).name, _unaliased(address))
+                remotes.setdefault(_places(address)[-1][1], _unaliased(address))
     return Checkout(Path(root), remotes)
 
 
@@ -59,25 +60,37 @@ def recent_sign_offs(root: Path) -> list[bool]:
     return [": " in each.partition("\n")[2] for each in commits.split("\0") if each and "[bot]" not in each]
 
 
-def server_for(spelling: str, settings: Settings, trust: Trust) -> str:
-    """The API that serves a repository. Raises SettingsError if slopd cannot watch it there."""
-    (name, host), current = read_repo(spelling), settings.github.api_url
-    if host is None or host == site_of(current):
-        return current
-    if settings.repos or current != GITHUB_API:
+def server_for(spelling: str, settings: Settings, trust: Trust) -> tuple[str, dict[str, str]]:
+    """A repository's name, and the settings for its forge. Raises SettingsError if slopd cannot watch it."""
+    (name, host), url = read_repo(spelling), settings.forge_url
+    current = {"forge.kind": "gitea", "forge.url": url} if settings.gitea_url else {"github.api_url": url}
+    if host is None or host == site_of(url):
+        return dict(_places(spelling)).get(url, name), current
+    if settings.repos or url != GITHUB_API:
         raise SettingsError(
-            f"{name} is on {host}, but the settings are for {site_of(current)}, and one daemon talks to one "
+            f"{name} is on {host}, but the settings are for {site_of(url)}, and one daemon talks to one "
             f"server. Give it a `SLOPD_HOME` of its own, or run `slopd init {name}` if it is the same server."
         )
-    url, api_url = urlsplit(spelling.strip()), api_url_of(host)
-    if url.scheme in ("http", "https") and api_url.endswith("/api/v3"):
-        api_url = f"{url.scheme}://{url.netloc.rpartition('@')[2]}/api/v3"
-    if not is_github(api_url, trust):
-        raise SettingsError(
-            f"{name} is on {host}, and no GitHub answers at {api_url}. slopd works only with GitHub. "
-            "If its API is elsewhere, set SLOPD_GITHUB__API_URL and run `slopd init` again."
-        )
-    return api_url
+    places = _places(spelling)
+    api_url = f"{places[0][0]}/api/v3" if api_url_of(host).endswith("/api/v3") else api_url_of(host)
+    for site, there in places[:_DEEPEST]:
+        if found := recognise(site, api_url if site == places[0][0] else None, trust):
+            return there, found
+    raise SettingsError(
+        f"{name} is on {host}, and no GitHub, Gitea or Forgejo answers at {places[0][0]}. If its pages are "
+        "elsewhere, give `slopd init` the repository's web address; if its API is, set SLOPD_GITHUB__API_URL."
+    )
+
+
+def _places(spelling: str) -> list[tuple[str, str]]:
+    """Each address that its forge may have, with the repository's name there. Gitea may lie under a path."""
+    (name, host), url = parse_repo(spelling), urlsplit(spelling.strip())
+    if url.scheme not in ("http", "https"):
+        return [(f"https://{host}", name)]
+    root, parts = f"{url.scheme}://{url.netloc.rpartition('@')[2].lower()}", url.path.strip("/").split("/")
+    deeper = range(1, len(parts) - 1)
+    names = ("/".join(parts[depth : depth + 2]).removesuffix(".git") for depth in deeper)
+    return [(root, name), *zip(("/".join([root, *parts[:depth]]) for depth in deeper), names, strict=True)]
 
 
 def _unaliased(address: str) -> str:

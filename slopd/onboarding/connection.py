@@ -1,14 +1,13 @@
-"""One repository on GitHub, without the store or git: for set-up, where either may be broken."""
+"""One repository on the forge, without the store or git: for set-up, where either may be broken."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from slopd.daemon.core.credentials import Credentials
-from slopd.forges.github.access import Inspector
-from slopd.forges.github.app import Grant
-from slopd.forges.github.repository import Repository, find_account, find_repo
+from slopd.forges.kinds import kind_of
 from slopd.forges.limits import Limits
+from slopd.forges.protocol import Forge
 from slopd.model.change import Identity
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
@@ -20,11 +19,10 @@ from slopd.store.timekeeper import Timekeeper
 
 @dataclass(frozen=True)
 class Connection:
-    github: Repository
-    client: Inspector
+    forge: Forge
     login: str
     account: Identity
-    grant: Grant | None  # if signed in as an App
+    granted: Mapping[str, str] | None  # its permissions, if signed in as an App
 
 
 @contextmanager
@@ -33,8 +31,11 @@ def connect(
 ) -> Iterator[Connection]:
     limits, state = Limits(Timekeeper(clock)), RepoState(name.lower(), name)
     token = credentials.token(loaded, state, limits.clock, limits)
-    with closing(Inspector(loaded.settings.github, loaded.trust, token, limits, redact)) as client:
-        account, config = find_account(client), loaded.settings.repo(name)
-        github = Repository(client, find_repo(client, name).with_base(config.base if config else None))
-        identity = account_identity(account, client.settings.api_url)
-        yield Connection(github, client, account.login, identity, credentials.grants.get(state.key))
+    server = kind_of(loaded.settings).sign_in(loaded.trust, token, limits, redact)
+    with closing(server.client):
+        account, config = server.account(), loaded.settings.repo(name)
+        forge = server.open(server.find_repo(name).with_base(config.base if config else None))
+        grant = credentials.grants.get(state.key)
+        yield Connection(
+            forge, account.login, account_identity(account), grant.permissions if grant else None
+        )

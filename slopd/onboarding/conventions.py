@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from slopd.forges.github import access
-from slopd.forges.github.repository import Repository
+from slopd.forges.protocol import Forge
 from slopd.model.forge import Protection, RepoInfo
 from slopd.onboarding.checkout import recent_sign_offs
 from slopd.onboarding.commands.project import Project
@@ -20,8 +19,10 @@ from slopd.settings.home import Home
 
 KEY_FILE = "signing-key"
 _DCO_FILE = re.compile(r"(?:\.github/)?dco(?:\.\w+)?", re.IGNORECASE)
-_GUIDE = re.compile(r"(?:\.github/|docs?/)?(?:contributing|pull_request_template)(?:\.\w+)?", re.IGNORECASE)
-_WORKFLOW = re.compile(r"\.github/workflows/[^/]+\.ya?ml")
+_GUIDE = re.compile(
+    r"(?:\.(?:github|gitea|forgejo)/|docs?/)?(?:contributing|pull_request_template)(?:\.\w+)?", re.IGNORECASE
+)
+_WORKFLOW = re.compile(r"\.(?:github|gitea|forgejo)/workflows/[^/]+\.ya?ml")
 _LIKELY = re.compile(r"dco|sign|commit|pr\b|pull|lint|check|ci\b", re.IGNORECASE)
 # Not `git commit -s`, which a workflow may only use for commits of its own.
 _CHECKS = {
@@ -57,10 +58,10 @@ class Conventions:
         return replace(found, sign_off=found.sign_off or usual)
 
     @classmethod
-    def on_server(cls, github: Repository, protection: Protection) -> Self:
-        blobs = access.blobs_of_base(github)
+    def on_server(cls, forge: Forge, protection: Protection) -> Self:
+        blobs = forge.access.blobs()
         return cls._read(
-            blobs, lambda path: access.read_blob(github, blobs[path]), protection, github.info, _MOST_FETCHED
+            blobs, lambda path: forge.access.read_blob(blobs[path]), protection, forge.info, _MOST_FETCHED
         )
 
     @classmethod
@@ -104,9 +105,9 @@ def public_key(path: Path) -> str:
     return " ".join(_ssh_keygen("-y", "-P", "", "-f", str(path)).split()[:2])
 
 
-def how_to_register(github: Repository | None, path: Path) -> str:
-    page = f" ({github.info.url.removesuffix(github.info.name)}settings/ssh/new)" if github else ""
-    return f"Add this as a signing key to the GitHub account of the commits' author{page}: {public_key(path)}"
+def how_to_register(forge: Forge | None, path: Path) -> str:
+    page = f" ({forge.access.keys_page()})" if forge else ""
+    return f"Add this as a signing key to the account of the commits' author{page}: {public_key(path)}"
 
 
 def _asks(pattern: str, sentence: str) -> bool:

@@ -24,8 +24,7 @@ _SETTINGS = """\
 # slopd's settings. It reads them again each cycle; `slopd doctor` checks them.
 # Secrets go in slopd.env, beside this file. docs/settings.md lists every key.
 
-[github]
-api_url = {api_url}
+{server}
 
 [[repos]]
 name = {name}
@@ -61,7 +60,7 @@ class Entry:
     """What to say of one repository. What is None or empty is left as it is."""
 
     name: str
-    api_url: str
+    server: Mapping[str, str]  # dotted keys, all of one table
     commands: Commands
     agent: Mapping[str, object]
     merge: str | None = None
@@ -93,8 +92,8 @@ def write_settings(home: Home, entry: Entry, environ: Mapping[str, str]) -> bool
         interpret(before._replace(settings=text), home, environ)
         _write(home, home.settings_file, text)
         return True
-    if entry.api_url != GITHUB_API and not listed_settings(home, environ).repos:
-        set_values(home, {"github.api_url": entry.api_url}, None, environ)
+    if GITHUB_API not in entry.server.values() and not listed_settings(home, environ).repos:
+        set_values(home, entry.server, None, environ)
     values = {key: text or None for key, text in entry.commands._asdict().items() if text is not None}
     values |= {"merge": entry.merge} if entry.merge else {}
     agent = {f"agent.{key}": value for key, value in entry.agent.items()}
@@ -124,8 +123,11 @@ def _first_settings(entry: Entry) -> str:
         return tomlkit.dumps({key: value}).strip() if value else f'# {key} = "{example}"'
 
     agent = {key: value for key, value in entry.agent.items() if value} or {"kind": "auto"}
+    table = next(iter(entry.server)).partition(".")[0]
     return _SETTINGS.format(
-        api_url=tomlkit.string(entry.api_url).as_string(),
+        server=tomlkit.dumps(
+            {table: {key.partition(".")[2]: text for key, text in entry.server.items()}}
+        ).strip(),
         name=tomlkit.string(entry.name).as_string(),
         merge=entry.merge or "auto",
         setup=line("setup", entry.commands.setup, "uv sync --frozen"),

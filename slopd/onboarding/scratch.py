@@ -18,7 +18,6 @@ from slopd.model.run import Job, Result
 from slopd.rules.runs.launch_plan import sandbox_for
 from slopd.runners.layout import Host
 from slopd.runners.sandbox import probe
-from slopd.settings.addresses import site_of
 from slopd.settings.home import Home
 from slopd.settings.load import Loaded
 from slopd.settings.schema import RepoSettings
@@ -85,7 +84,7 @@ class Scratch:
         env = variables.over(environ, None, self.barred, self.redact) | {"SLOPD_REPO": repo.name}
         sandbox = sandbox_for(settings, repo, shares_caches=True)
         marker = secrets.token_hex(16)
-        url = f"https://{site_of(settings.github.api_url)}/{repo.name}.git"  # for relative submodules
+        url = f"{settings.site_url}/{repo.name}.git"  # for relative submodules
         order = Order(0, marker, job, "slopd/try", _BASE, subject="", url=url, sandbox=sandbox)
         order = replace(order, setup=repo.setup, verify=repo.verify, command_env=env)
         timer = threading.Timer(choice.timeout.total_seconds(), stop.because, [Ending.TIMED_OUT])

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from slopd.forges.github import access
-from slopd.forges.github.repository import Repository
+from slopd.forges.protocol import Forge
 from slopd.onboarding.commands import SUBMODULES
 from slopd.onboarding.commands.project import Project
 from slopd.rules.core.text import listing
@@ -36,9 +35,9 @@ class Storage:
         return cls._read(project.files, project.text)
 
     @classmethod
-    def on_server(cls, github: Repository) -> Self:
-        blobs = access.blobs_of_base(github)
-        return cls._read(blobs, lambda path: access.read_blob(github, blobs[path]))
+    def on_server(cls, forge: Forge) -> Self:
+        blobs = forge.access.blobs()
+        return cls._read(blobs, lambda path: forge.access.read_blob(blobs[path]))
 
     @classmethod
     def _read(cls, paths: Iterable[str], read: Callable[[str], str]) -> Self:

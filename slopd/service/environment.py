@@ -15,7 +15,15 @@ _SYSTEM_FOLDERS = ("/usr/local/bin", "/usr/bin", "/bin", "/usr/sbin", "/sbin")
 # The manager supplies these. With the last two, gh finds its keyring.
 _SESSION = ("HOME", "USER", "LOGNAME", "SHELL", "XDG_RUNTIME_DIR", "DBUS_SESSION_BUS_ADDRESS")
 # Shell patterns: what the daemon itself reads, and what nobody would miss.
-_DAEMONS = ("SLOPD_*", "GITHUB_TOKEN", "GH_TOKEN", "GH_CONFIG_DIR", "GITHUB_WEBHOOK_SECRET", "GITHUB_APP_*")
+_DAEMONS = (
+    "SLOPD_*",
+    "GITHUB_TOKEN",
+    "GH_TOKEN",
+    "GH_CONFIG_DIR",
+    "GITHUB_WEBHOOK_SECRET",
+    "GITHUB_APP_*",
+    "GITEA_TOKEN",
+)
 _INCIDENTAL = (*_SESSION, "PATH", "SLOPD_HOME", "TERM", "TMPDIR", "LANG", "LANGUAGE", "LC_*")
 
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 GITHUB_API = "https://api.github.com"
 
 _GITHUB_HOSTS = ("github.com", "www.github.com", "api.github.com", "ssh.github.com")
-_NAME = r"(?P<owner>[\w-]+)/(?P<repo>[\w.-]+?)(?:\.git)?"
+_NAME = r"(?P<owner>[\w-]+(?:\.[\w-]+)*)/(?P<repo>[\w.-]+?)(?:\.git)?"  # an owner on Gitea may have dots
 _SCHEME = r"(?:[a-z+]+://|(?=[^/]*\.))"  # without one, only a dot tells a host from an owner
 _HOST = r"(?:[^/]*@)?(?P<host>[\w.-]+)"
 _PAGE = r"(?:[/?#].*)?"
@@ -27,27 +27,37 @@ class RepoAddress(NamedTuple):
 def parse_repo(text: object) -> RepoAddress:
     for spelling in _REPO_SPELLINGS if isinstance(text, str) else ():
         match = re.fullmatch(spelling, str(text).strip(), re.ASCII | re.IGNORECASE)
-        if match and match["repo"].strip("."):  # "." and ".." would become paths under the home
+        # "." and ".." would become paths under the home.
+        if match and match["repo"].strip(".") and match["owner"].lower() not in _GITHUB_HOSTS:
             host = match.groupdict().get("host")
             return RepoAddress(f"{match['owner']}/{match['repo']}", host and _site(host))
     raise ValueError('is not a repository. Write "owner/name", or paste its URL or SSH address')
 
 
 def parse_api_url(text: object) -> str:
-    wrong = ValueError(f'is not an API URL. Write "{GITHUB_API}", or "https://HOST/api/v3" for Enterprise')
+    wrong = f'is not an API URL. Write "{GITHUB_API}", or "https://HOST/api/v3" for Enterprise'
+    url = _web_address(text, wrong, "GITHUB_TOKEN")
+    site = site_of(url)
+    return api_url_of(site) if urlsplit(url).port is None and _is_cloud(site) else url
+
+
+def parse_forge_url(text: object) -> str | None:
+    wrong = 'is not a web address. Write that of the server\'s front page, such as "https://git.example.org"'
+    return None if text in ("", None) else _web_address(text, wrong, "GITEA_TOKEN").removesuffix("/api/v1")
+
+
+def _web_address(text: object, wrong: str, variable: str) -> str:
     if not isinstance(text, str) or len(text.split()) != 1:
-        raise wrong
+        raise ValueError(wrong)
     try:
         url = urlsplit(text.strip() if "://" in text else f"https://{text.strip()}")
-        host, port = url.hostname, url.port
+        host, _ = url.hostname, url.port
     except ValueError:
-        raise wrong from None
+        raise ValueError(wrong) from None
     if "@" in url.netloc:
-        raise ValueError("may not hold a login. Put the token in slopd.env as GITHUB_TOKEN")
+        raise ValueError(f"may not hold a login. Put the token in slopd.env as {variable}")
     if url.scheme not in ("http", "https") or not host or url.query or url.fragment:
-        raise wrong
-    if port is None and _is_cloud(_site(host)):
-        return api_url_of(_site(host))
+        raise ValueError(wrong)
     return f"{url.scheme}://{url.netloc.lower()}{url.path.rstrip('/')}"
 
 

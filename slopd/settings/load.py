@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
+from urllib.parse import urlsplit
 
 from pydantic import ValidationError
 
@@ -19,6 +20,7 @@ from slopd.settings.schema import RepoSettings, Settings, repo_entries
 from slopd.settings.signing import signing_secrets
 from slopd.settings.syntax import parse_env, parse_toml
 from slopd.settings.text import decode, read_bytes, read_text
+from slopd.settings.token import GITEA_TOKEN
 from slopd.settings.values import Typed
 
 _SECRET_NAME = re.compile("KEY|TOKEN|SECRET|PASSWORD", re.IGNORECASE)
@@ -65,13 +67,14 @@ def interpret(files: Files, home: Home, environ: Mapping[str, str], repos: Seque
 
     settings = _validate(_merge(written, overriding), home, variables)
     for spelling in [*_spellings(written), *chosen]:
-        _check_host(spelling, settings.github.api_url)
+        _check_host(spelling, settings)
+    _keep_gitea_token(settings, home)
     entries = {repo.key for repo in settings.repos}
     if chosen:
         settings = _select(settings, chosen, home, variables)
 
     passed = {name: variables[name] for name in _passed_through(settings) if name in variables}
-    overridden = {name: variables[name] for name in env_file}
+    overridden = {name: variables[name] for name in (*env_file, GITEA_TOKEN) if name in variables}
     urls = (set(settings.notify.urls) - {"desktop"}) | {hook.url for hook in settings.webhooks}
     repo_envs = read_repo_envs(settings, home, variables)
     secrets = frozenset(urls).union(*map(secrets_in, (env_file, overridden | passed, *repo_envs.values())))
@@ -103,13 +106,30 @@ def read_repo(spelling: str) -> RepoAddress:
         raise SettingsError(f"{shown} {error}.") from None
 
 
-def _check_host(spelling: str, api_url: str) -> None:
+def _check_host(spelling: str, settings: Settings) -> None:
     """Refuse a repository on another host: its owner/name would mean someone else's on this one."""
-    name, host = read_repo(spelling)
-    if host and host != site_of(api_url):
+    (name, host), url = read_repo(spelling), settings.forge_url
+    if settings.gitea_url and host and (host != site_of(url) or (urlsplit(url).path and "://" in spelling)):
         raise SettingsError(
-            f'{name} is on {host}, but github.api_url is "{api_url}". Set github.api_url to '
-            f'"{api_url_of(host)}", or write just "{name}" if it is the same server.'
+            f'A repository is given with an address on {host}, and forge.url is "{url}". Write just its '
+            '"owner/name" if it is on that server; one daemon talks to one server.'
+        )
+    if host and host != site_of(url):
+        raise SettingsError(
+            f'{name} is on {host}, but github.api_url is "{url}". Set github.api_url to '
+            f'"{api_url_of(host)}", or write just "{name}" if it is the same server. For Gitea or Forgejo, '
+            "set forge.kind and forge.url."
+        )
+
+
+def _keep_gitea_token(settings: Settings, home: Home) -> None:
+    """With another forge it is no credential of slopd's, and a project may need it."""
+    signing = (sensor.secret_env or "" for repo in settings.repos for sensor in repo.sensors)
+    named = {name.upper() for name in (*_passed_through(settings), *signing)}
+    if settings.gitea_url and GITEA_TOKEN in named:
+        raise SettingsError(
+            f"{home.settings_file}: no `env` or `secret_env` may name {GITEA_TOKEN}: whoever has it could "
+            "push and merge past slopd's checks. Remove it; slopd pushes and comments for the agent."
         )
 
 
@@ -159,7 +179,11 @@ def _passed_through(settings: Settings) -> Iterator[str]:
 
 def read_repo_envs(settings: Settings, home: Home, environ: Mapping[str, str]) -> dict[str, dict[str, str]]:
     """Each repository's own secrets, from its `env_file`, by its key."""
-    tokens = [value.strip() for name, value in environ.items() if _TOKEN_NAME.fullmatch(name)]
+
+    def is_token(name: str) -> bool:
+        return bool(_TOKEN_NAME.fullmatch(name) or (settings.gitea_url and name.upper() == GITEA_TOKEN))
+
+    tokens = [value.strip() for name, value in environ.items() if is_token(name)]
     found = {}
     for repo in settings.repos:
         if repo.env_file:
@@ -167,9 +191,10 @@ def read_repo_envs(settings: Settings, home: Home, environ: Mapping[str, str]) -
             found[repo.key] = parse_env(read_text(path), path)
             for name, value in found[repo.key].items():
                 is_ours = any(len(token) >= 8 and token in value for token in tokens)
-                if is_ours or _TOKEN_NAME.fullmatch(name) or _TOKEN_VALUE.search(value):
+                if is_ours or is_token(name) or _TOKEN_VALUE.search(value):
+                    kind = "Gitea" if settings.gitea_url else "GitHub"
                     raise SettingsError(
-                        f"{path}: {name} is a GitHub token, with which a run could push and merge past "
+                        f"{path}: {name} is a {kind} token, with which a run could push and merge past "
                         "slopd's checks. Remove it."
                     )
                 if "\0" in value:

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from slopd.settings import events, values
-from slopd.settings.addresses import GITHUB_API, parse_api_url, parse_listen, parse_repo
+from slopd.settings.addresses import parse_listen, parse_repo, site_of
 from slopd.settings.agent import (
     AGENT_ROLES,
     SHORT_ROLES,
@@ -23,12 +23,13 @@ from slopd.settings.agent import (
     AgentSettings,
     RepoAgentSettings,
 )
+from slopd.settings.forge import ForgeSettings, GitHubSettings
 from slopd.settings.table import Table, http_url
 from slopd.settings.temporal import TemporalSettings
 from slopd.settings.values import one_of
 
 MergeMode = Literal["auto", "approved", "never"]
-MergeMethod = Literal["squash", "merge", "rebase"]
+MergeMethod = Literal["squash", "merge", "rebase", "fast-forward"]
 ProofMode = Literal["hold", "strict", "report", "off"]
 BreachAction = Literal["report", "stop"]
 
@@ -60,12 +61,6 @@ PRIORITIES = (
     "priority:low",
     "p3",
 )
-
-
-class GitHubSettings(Table):
-    api_url: Annotated[str, BeforeValidator(parse_api_url)] = GITHUB_API
-    write_pause: values.Duration = timedelta(seconds=1)
-    timeout: values.Period = timedelta(seconds=15)
 
 
 class SensorSettings(Table):
@@ -133,12 +128,13 @@ class RepoSettings(Table):
     not_judge: values.Items = ()
     priorities: values.Priorities = PRIORITIES
     adopt: values.Adopt = ()
+    writers: values.Logins = ()  # where the forge does not say who they are
     agent: RepoAgentSettings = RepoAgentSettings()
     sensors: Annotated[tuple[SensorSettings, ...], BeforeValidator(_tables)] = ()
 
     @property
     def key(self) -> str:
-        """The name as GitHub compares it."""
+        """The name as the forge compares it."""
         return self.name.lower()
 
     @property
@@ -244,6 +240,7 @@ def repo_entries(value: object) -> list[object]:
 class Settings(Table):
     cycle: values.Period = timedelta(seconds=30)
     retention: values.Period = timedelta(days=30)
+    forge: ForgeSettings = ForgeSettings()
     github: GitHubSettings = GitHubSettings()
     repos: Annotated[tuple[RepoSettings, ...], BeforeValidator(repo_entries)] = ()
     agent: AgentSettings = AgentSettings()
@@ -256,6 +253,18 @@ class Settings(Table):
     temporal: TemporalSettings = TemporalSettings()
     webhooks: tuple[WebhookSettings, ...] = ()
     prices: dict[str, PriceSettings] = {}
+
+    @property
+    def gitea_url(self) -> str | None:
+        return self.forge.url if self.forge.kind == "gitea" else None
+
+    @property
+    def forge_url(self) -> str:
+        return self.gitea_url or self.github.api_url
+
+    @property
+    def site_url(self) -> str:
+        return self.gitea_url or f"https://{site_of(self.github.api_url)}"
 
     def repo(self, name: str) -> RepoSettings | None:
         return next((repo for repo in self.repos if repo.key == name.lower()), None)

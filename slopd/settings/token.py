@@ -1,4 +1,4 @@
-"""Finds the GitHub token."""
+"""Finds the forge's token."""
 
 import re
 import shutil
@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from slopd.settings.addresses import site_of
 from slopd.settings.errors import SettingsError
 
+GITHUB_TOKENS, GITEA_TOKEN = ("GITHUB_TOKEN", "GH_TOKEN"), "GITEA_TOKEN"
 _GH_SECONDS = 15  # gh may wait on a locked keyring
 _TOKEN = re.compile(r"[!-~]+")  # anything else would fail in a header, with the token in the error
 _KEYRING = re.compile(rb"keyring|keychain|secret.?service|\.secrets|d-?bus|locked", re.IGNORECASE)
@@ -21,11 +22,21 @@ class KeyringLocked(NoTokenFromGh):
     """It hung, or named its keyring."""
 
 
+def find_gitea_token(environ: Mapping[str, str]) -> str:
+    if token := _in_variable(environ, GITEA_TOKEN):
+        return token
+    raise SettingsError(f"No Gitea token: set {GITEA_TOKEN} in the environment or slopd.env.")
+
+
+def _in_variable(environ: Mapping[str, str], name: str) -> str:
+    if (token := environ.get(name, "").strip()) and not _TOKEN.fullmatch(token):
+        raise SettingsError(f"{name} holds a space or a stray character. Set it to the token alone.")
+    return token
+
+
 def find_token(environ: Mapping[str, str], api_url: str) -> str:
-    for name in ("GITHUB_TOKEN", "GH_TOKEN"):
-        if token := environ.get(name, "").strip():
-            if not _TOKEN.fullmatch(token):
-                raise SettingsError(f"{name} holds a space or a stray character. Set it to the token alone.")
+    for name in GITHUB_TOKENS:
+        if token := _in_variable(environ, name):
             return token
     host = site_of(api_url)
     login = "gh auth login" if host == "github.com" else f"gh auth login --hostname {host}"

@@ -25,6 +25,11 @@ class Journal:
             return Entry(sent_at and datetime.fromisoformat(sent_at).replace(tzinfo=UTC), result)
         return Entry()
 
+    def results(self, repo: str, prefix: str) -> list[int]:
+        """Of the writes that are done, and whose keys begin so."""
+        query = "SELECT result FROM journal WHERE repo = ? AND substr(key, 1, ?) = ? AND result > 0"
+        return [result for (result,) in self._db.rows(query, repo, len(prefix), prefix)]
+
     def sending(self, repo: str, key: str) -> None:
         self._set(repo, key, sent_at=self._clock.now(), result=None)
 

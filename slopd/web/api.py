@@ -127,7 +127,7 @@ def enable_guard(backend: WithBackend, repo: Repo, choice: shapes.Choice | None 
     """The same as `slopd guards enable --yes`, but it never changes `merge`."""
     with requests.own_connection(backend.watched(repo)) as watched:
         guard.check_guard(watched)
-        if watched.state.guard.missing:
+        if guard.is_incomplete(watched):
             guard.require_checks(
                 watched, requests.guard_offer(watched, choice.checks if choice else ()).checks
             )

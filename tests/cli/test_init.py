@@ -119,7 +119,7 @@ def test_with_nobody_to_ask_it_only_adds_to_the_settings(newcomer):
 
     done = world.cli("init", "--verify", "make test", "--agent", "codex", "--merge", "Never", stdin="y\n" * 9)
 
-    assert done.returncode == 0 and "nothing was changed on GitHub" in done.stdout
+    assert done.returncode == 0 and "nothing was changed on the forge" in done.stdout
     assert world.writes() == [] and not world.home.env_file.exists()
     assert world.home.settings_file.read_text().startswith(mine)
     _, added = load(world.home, {}).settings.repos
@@ -165,7 +165,9 @@ def test_a_server_that_is_not_github_is_never_sent_the_token(newcomer):
         server.shutdown()
 
     assert (done.returncode, seen) == (2, [None])
-    assert "only with GitHub" in done.stderr and "hunter22" not in done.stdout + done.stderr
+    assert (
+        "no GitHub, Gitea or Forgejo answers" in done.stderr and "hunter22" not in done.stdout + done.stderr
+    )
 
 
 def test_remotes_are_found_in_order(tmp_path, monkeypatch):

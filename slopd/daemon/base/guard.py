@@ -7,19 +7,16 @@ from typing import TypeVar
 
 from slopd.daemon.core.journal import journalled
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.forges.errors import Obstructed, Refused, Unavailable
-from slopd.forges.github import protection
-from slopd.forges.github.access import may_push
-from slopd.forges.github.evidence import read_evidence, read_jobs, workflow_blobs
-from slopd.forges.github.protection import RULESET, Branch, add_ruleset, read_branch, read_own_rules
-from slopd.model.forge import Protection, Required, Visibility
+from slopd.forges.errors import Obstructed, Unavailable
+from slopd.forges.evidence import read_evidence, read_jobs, workflow_blobs
+from slopd.model.forge import Protection, Required
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import Guard
-from slopd.rules.base.guard import UNMEETABLE, judge_guard, obstructed
+from slopd.rules.base.guard import UNMEETABLE, allows_outdated, judge_guard, obstructed
 from slopd.rules.base.obstacles import Actor, base_obstacles, push_obstacles, silent_checks
 from slopd.rules.base.offer import Offer
 from slopd.rules.base.proposal import Evidence, propose
-from slopd.rules.base.workflows import FOLDER, Job, is_workflow, jobs_of
+from slopd.rules.base.workflows import Job
 from slopd.workspace.errors import GitError
 
 K = TypeVar("K")
@@ -28,11 +25,11 @@ V = TypeVar("V")
 
 def check_guard(repo: WatchedRepo) -> bool:
     """Whether slopd may work here."""
-    needed, branch = repo.config.merge != "never", read_branch(repo.forge)
-    found = _protection(repo, branch, needed)
-    guard = judge_guard(found, repo.forge.info.base, repo.clock.now())
+    needed, info, tip = repo.config.merge != "never", repo.forge.info, repo.forge.rules.tip()
+    found = repo.forge.rules.poll(needed)
+    guard = judge_guard(found, info.base, repo.clock.now(), info.abilities.refuses_outdated)
     if needed and guard.enabled:
-        guard = obstructed(guard, next(_obstacles(repo, found, guard, branch.tip), None))
+        guard = obstructed(guard, next(_obstacles(repo, found, guard, tip), None))
     with repo.store.transaction():
         before = repo.state
         repo.store.repos.update(repo.key, guard=guard, needs_guard=needed)
@@ -48,36 +45,37 @@ def guard_new_work(repo: WatchedRepo) -> bool:
     new = {worker.id for worker in workers if worker.work.pushed is None and not worker.status.ended}
     if new <= repo.vetted:
         return True
-    before, repo.own_rules, repo.vetted = repo.own_rules, read_own_rules(repo.forge), new
+    before, repo.own_rules, repo.vetted = repo.own_rules, repo.forge.rules.on_own_branches(), new
     return repo.own_rules == before or check_guard(repo)
 
 
 def require_push(repo: WatchedRepo) -> None:
     """Before an agent is paid to write. The API tells an account's role, and only git a token's rights."""
     with suppress(Unavailable):  # unknown, and its work is kept until it can be pushed
-        if not may_push(repo.forge):
+        if not repo.forge.access.may_push():
             raise Obstructed(Cause.CANNOT_PUSH(login=repo.login))
     if repo.config.merge == "never":  # otherwise the guard has looked
-        for obstacle in push_obstacles(read_own_rules(repo.forge), _actor(repo)):
+        for obstacle in push_obstacles(repo.forge.rules.on_own_branches(), _actor(repo)):
             raise Obstructed(obstacle)
 
 
+def is_incomplete(repo: WatchedRepo) -> bool:
+    """Whether `guards enable` has something to add. The guard may hold without the up-to-date rule."""
+    if repo.state.guard.missing or repo.forge.info.abilities.refuses_outdated:
+        return bool(repo.state.guard.missing)
+    return allows_outdated(repo.forge.rules.read())
+
+
 def offer(repo: WatchedRepo) -> Offer:
-    guard, info = repo.state.guard, repo.forge.info
-    evidence = read_evidence(repo.forge, guard.merge_queue)
-    return Offer.of(info, propose(evidence, guard.required), evidence)
-
-
-def way_past(refusal: Refused) -> str:
-    if refusal.status == 422:
-        return f"If a ruleset named `{RULESET}` exists, make it active again on the forge, or delete it."
-    return "Adding a ruleset needs an admin's token with write access to Administration."
+    guard, forge = repo.state.guard, repo.forge
+    evidence = read_evidence(forge, guard.merge_queue)
+    return Offer.of(forge.info, propose(evidence, guard.required), evidence, forge.rules.effects())
 
 
 def require_checks(repo: WatchedRepo, checks: tuple[Required, ...]) -> bool:
     """Whether slopd can work afterwards."""
     with suppress(Unavailable):  # it may have been added all the same, and the check will tell
-        journalled(repo, "ruleset", lambda: add_ruleset(repo.forge, checks))
+        journalled(repo, "ruleset", lambda: repo.forge.rules.require(checks))
     repo.clear_caches()
     check_guard(repo)
     return repo.state.guard.enabled
@@ -90,7 +88,7 @@ def _actor(repo: WatchedRepo) -> Actor:
 def _obstacles(repo: WatchedRepo, found: Protection, guard: Guard, tip: str) -> Iterator[Reason]:
     actor = _actor(repo)
     if repo.own_rules is None or any(push_obstacles(repo.own_rules, actor)):
-        repo.own_rules = read_own_rules(repo.forge)
+        repo.own_rules = repo.forge.rules.on_own_branches()
     yield from chain(base_obstacles(found, repo.forge.info, actor), push_obstacles(repo.own_rules, actor))
     # The clone costs no request, but may be behind, and another service may report a check of the same name.
     jobs = _fetched_jobs(repo, guard)
@@ -101,14 +99,16 @@ def _obstacles(repo: WatchedRepo, found: Protection, guard: Guard, tip: str) -> 
 
 
 def _fetched_jobs(repo: WatchedRepo, guard: Guard) -> tuple[Job, ...] | None:
-    base, info, clone = repo.state.base, repo.forge.info, repo.clone
+    base, info, rules, clone = repo.state.base, repo.forge.info, repo.forge.rules, repo.clone
     with suppress(GitError):
         if base and clone.has(base.tip):
-            blobs = {path: blob for path, blob in clone.blobs(base.tip, FOLDER).items() if is_workflow(path)}
+            blobs = {
+                path: blob for each in rules.folders for path, blob in clone.blobs(base.tip, each).items()
+            }
+            blobs = {path: blobs[path] for path in rules.workflows_among(blobs)}
             files = ((path, clone.read(base.tip, path) or "") for path in blobs)
             key = (info, guard.merge_queue, frozenset(blobs.items()))
-            about = (info.name, info.base, guard.merge_queue, info.default_branch)
-            return _kept(repo.jobs, key, lambda: jobs_of(dict(files), *about))
+            return _kept(repo.jobs, key, lambda: rules.jobs_of(dict(files), guard.merge_queue))
     return None
 
 
@@ -124,23 +124,3 @@ def _kept(cache: dict[K, V], key: K, read: Callable[[], V]) -> V:
         if len(cache) > 1:
             del cache[next(iter(cache))]
     return cache[key]
-
-
-def _protection(repo: WatchedRepo, branch: Branch, needed: bool) -> Protection:
-    rulesets = None if needed else repo.refusals.get("rulesets")
-    if rulesets is None:
-        rulesets = protection.read_rulesets(repo.forge)
-        if rulesets.visibility is Visibility.NO_PLAN:
-            repo.refusals["rulesets"] = rulesets
-    enough = not needed or judge_guard(rulesets, "", repo.clock.now()).enabled
-    return protection.together(rulesets, _classic(repo, branch, may_cache=enough))
-
-
-def _classic(repo: WatchedRepo, branch: Branch, may_cache: bool) -> Protection | None:
-    question = (repo.forge.info.base, branch.protected, branch.checks)
-    if may_cache and question in repo.refusals:
-        return repo.refusals[question]
-    classic = protection.read_classic(repo.forge, branch)
-    if classic is None or classic.visibility is not Visibility.ALL:
-        repo.refusals[question] = classic
-    return classic

@@ -5,7 +5,6 @@ from dataclasses import replace
 from loguru import logger
 
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.forges.github.protection import read_branch
 from slopd.model.forge import CheckState
 from slopd.model.repo import Base, CiStatus, CommitChecks, History
 from slopd.rules.base.checks import running, standing
@@ -43,7 +42,7 @@ def check_health(repo: WatchedRepo, scheduled: bool) -> Base:
 
 def read_base(repo: WatchedRepo, afresh: bool = False) -> Base:
     state, now = repo.state, repo.clock.now()
-    tip = read_branch(repo.forge).tip
+    tip = repo.forge.rules.tip()
     # The API can lag behind git, so it only says when to ask git.
     if afresh or state.base is None or tip != state.base.tip or not repo.clone.has(tip):
         tip = repo.clone.fetch(repo.remote, repo.forge.info.base) or ""
@@ -72,7 +71,7 @@ def read_base(repo: WatchedRepo, afresh: bool = False) -> Base:
 
 def base_checks(repo: WatchedRepo, sha: str, is_new: bool = False) -> CommitChecks:
     """Scheduled runs and Dependabot's report on the base's commits too, but judge no change."""
-    return repo.ci.read(sha, pushed_to=repo.forge.info.base, is_new=is_new)
+    return repo.forge.checks(sha, pushed_to=repo.forge.info.base, is_new=is_new)
 
 
 def since_green(repo: WatchedRepo, base: Base) -> History:

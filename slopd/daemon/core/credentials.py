@@ -1,4 +1,4 @@
-"""The GitHub token: a person's, which may be replaced while slopd runs, or an App's, which is renewed."""
+"""The forge's token: a person's, which may be replaced while slopd runs, or an App's, which is renewed."""
 
 import threading
 from contextlib import suppress
@@ -7,13 +7,14 @@ from datetime import timedelta
 from slopd.daemon.core.app_key import find_app
 from slopd.forges.errors import NoTokenYet, Unauthorized
 from slopd.forges.github.app import App, AppRejected, Grant
+from slopd.forges.kinds import kind_of
 from slopd.forges.limits import Limits
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.model.repo import RepoState
 from slopd.settings.errors import SettingsError
 from slopd.settings.load import Loaded
-from slopd.settings.token import NoTokenFromGh, find_token
+from slopd.settings.token import NoTokenFromGh
 
 _MARGIN = timedelta(minutes=20)  # a cycle keeps the token that it began with, through a slow clone too
 _SKEW = timedelta(seconds=30)
@@ -34,7 +35,7 @@ class Credentials:
         return self._found if isinstance(self._found, App) else None
 
     def token(self, loaded: Loaded, repo: RepoState, clock: Clock, limits: Limits) -> str:
-        """Looked for again only when the settings change or GitHub rejects it: asking `gh` is slow."""
+        """Looked for again only when the settings change or the forge rejects it: asking `gh` is slow."""
         with self._lock:
             if loaded is not self._found_in:
                 try:
@@ -65,8 +66,9 @@ class Credentials:
         self._found_in = None
 
     def _find(self, loaded: Loaded) -> None:
-        api_url = loaded.settings.github.api_url
-        self._found = find_app(loaded, self._redact) or find_token(loaded.environ, api_url)
+        kind = kind_of(loaded.settings)
+        app = find_app(loaded, self._redact) if kind.has_apps else None
+        self._found = app or kind.find_token(loaded.environ)
         self._found_in = loaded
         self.grants = {}
         if isinstance(self._found, str):

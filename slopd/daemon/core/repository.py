@@ -6,15 +6,14 @@ from functools import lru_cache, partial
 
 from loguru import logger
 
-from slopd.daemon.core.cache import Cache
 from slopd.daemon.core.context import Context
 from slopd.daemon.core.polling import Polling
+from slopd.forges.cache import Cache
 from slopd.forges.errors import ForgeError, NoRepository, Obstructed, Refused, Unavailable
-from slopd.forges.github.ci import Ci
-from slopd.forges.github.client import Client
-from slopd.forges.github.repository import Repository, find_account, find_repo
+from slopd.forges.kinds import kind_of
+from slopd.forges.protocol import Forge, Server
 from slopd.model.change import DRAFTER, Identity
-from slopd.model.forge import Comment, Demand, Issue, IssueEvent, IssueText, Protection, Pull, RepoInfo
+from slopd.model.forge import Comment, Demand, Issue, IssueEvent, IssueText, Pull, RepoInfo
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import CommitChecks, Health, RepoState
 from slopd.model.thread import Post
@@ -29,7 +28,7 @@ from slopd.rules.workers.claims import Refusal
 from slopd.rules.workers.description import without_generated
 from slopd.rules.workers.feedback import Discussion
 from slopd.rules.workers.purpose import Purpose
-from slopd.rules.workers.trust import is_own_app
+from slopd.rules.workers.trust import is_own_app, may_be_writer
 from slopd.settings.certificates import Trust
 from slopd.settings.schema import RepoSettings
 from slopd.store.errors import Stale
@@ -43,8 +42,7 @@ EXTRA = "extra"
 
 
 class WatchedRepo:
-    forge: Repository
-    ci: Ci
+    forge: Forge
     login: str
     account: Identity
     logins: frozenset[str]  # with those that it has signed in as before
@@ -67,10 +65,10 @@ class WatchedRepo:
         self._slept = self.clock.slept  # as its cycle began
         self.cycling_since: float | None = None  # in time awake, while a cycle is under way
         self.unhindered_at = self.store.events.last_id()  # the last event before any outage
-        self._client: Client | None = None
+        self._server: Server | None = None
+        self._signed_in_with: object = None
         self._settle_at(context.store.repos.watch(config.name).key)
 
-        self.refusals = Cache[object, Protection | None](self.clock, RECHECK)
         self.non_writers = Cache[str, bool](self.clock, RECHECK)
         self.history = Cache[tuple[str, str], CommitChecks](self.clock, 24 * 3600)
         self.refused_issues = Cache[Issue, Refusal](self.clock, 24 * 3600)
@@ -105,18 +103,14 @@ class WatchedRepo:
         loaded, self._slept = self.context.source.current, self.clock.slept
         self.settings, self.config = loaded.settings, loaded.settings.repo(self.config.name) or self.config
         token = self.context.credentials.token(loaded, self.state, self.clock, self.context.limits)
-        client, trust = self._client, loaded.trust
-        if client is None or (client.token, client.settings, client.trust) != (
-            token,
-            self.settings.github,
-            trust,
-        ):
-            client = self._sign_in(token, trust)
-        client.refresh()
+        server, terms = self._server, (token, self.settings.forge, self.settings.github, loaded.trust)
+        if server is None or terms != self._signed_in_with:
+            server, self._signed_in_with = self._sign_in(token, loaded.trust), terms
+        server.client.refresh()
         state = self.state
         info = state.info
         if self._has_turn_for_info() or info is None or state.trouble or not hasattr(self, "forge"):
-            info = find_repo(client, state.name, info.id if info else None)
+            info = server.find_repo(state.name, info.id if info else None)
         if (info := info.with_base(self.config.base)) != state.info:
             self._identify(info)
         self.clone.identity = author_for(self.config, self.account)
@@ -127,9 +121,8 @@ class WatchedRepo:
             )
         if info.archived:
             raise Obstructed(Cause.ARCHIVED())
-        if not hasattr(self, "forge") or (client, info) != (self.forge.client, self.forge.info):
-            self.forge = Repository(client, info)
-            self.ci = Ci(self.forge)
+        if not hasattr(self, "forge") or (server.client, info) != (self.forge.client, self.forge.info):
+            self.forge = server.open(info)
 
     def make_due(self) -> None:
         """Somebody says that there is news, so nothing waits for its turn."""
@@ -138,19 +131,28 @@ class WatchedRepo:
 
     def clear_caches(self) -> None:
         """Before a merge, everything is read afresh."""
-        self.forge.client.refresh()
-        for cache in (self.refusals, self.non_writers, self.history, self.events, self.discussions):
+        self.forge.forget()
+        for cache in (self.non_writers, self.history, self.events, self.discussions):
             cache.clear()
-        self.ci.forget()
 
     def close(self) -> None:
-        if self._client:
-            self._client.close()
-        self._client = None
+        if self._server:
+            self._server.client.close()
+        self._server = None
+
+    def require_writers(self) -> None:
+        """Without them no label counts, and neither would an objection or a cancel."""
+        if not (self.forge.info.abilities.tells_writers or self.config.writers):
+            raise Obstructed(Cause.NO_WRITERS())
+
+    def writes(self, login: str) -> bool:
+        return may_be_writer(login, self.login, self.forge.info, self.config) and self.forge.is_writer(login)
 
     def is_writer(self, login: str | None) -> bool:
-        """Only a no is remembered, so that access taken away counts at once. A listed bot is none."""
-        if login is None or login in self.non_writers or self.config.is_listed_bot(login):
+        """Only a no is remembered, so that access taken away counts at once."""
+        if login is None or login in self.non_writers:
+            return False
+        if not may_be_writer(login, self.login, self.forge.info, self.config):
             return False
         if not (writes := self.forge.is_writer(login)):
             self.non_writers[login] = True
@@ -167,11 +169,11 @@ class WatchedRepo:
         return self.forge.open_pulls() if self.config.adopt else []
 
     def text_of(self, thread: Issue) -> IssueText:
-        """For prompts. A bot's description quotes strangers' release notes."""
+        """For prompts. A bot's description quotes strangers, and where anyone may edit, any may be theirs."""
         is_bots = (thread.author or "").endswith("[bot]") or self.config.is_bot(thread.author)
         body = thread.body
         if thread.is_pull:
-            body = "" if is_bots else without_generated(body)
+            body = "" if is_bots or not self.forge.info.abilities.tells_writers else without_generated(body)
         return IssueText(self.context.redact(thread.title), self.context.redact(body), ())
 
     def may_adopt(self, pull: Pull) -> bool:
@@ -191,23 +193,23 @@ class WatchedRepo:
         self._asked["fixes"] = self.may_have_fixes = True
         return False
 
-    def _sign_in(self, token: str, trust: Trust) -> Client:
+    def _sign_in(self, token: str, trust: Trust) -> Server:
         self.close()
-        client = Client(self.settings.github, trust, token, self.context.limits, self.context.redact)
+        server = kind_of(self.settings).sign_in(trust, token, self.context.limits, self.context.redact)
         try:
-            account = find_account(client)
+            account = server.account()
         except ForgeError:
-            client.close()
+            server.client.close()
             raise
-        self.login, self.account = account.login, account_identity(account, client.settings.api_url)
+        self.login, self.account = account.login, account_identity(account)
         known = self.store.memos.logins.get() or frozenset()
         self.logins = known | {self.login}
         if self.logins != known:
             self.store.memos.logins.put(self.logins)
-        for refused in (self.refusals, self.refused_issues, self.refused_posts):  # this token may see more
+        for refused in (self.refused_issues, self.refused_posts):  # this token may see more
             refused.clear()
-        self._client = client
-        return client
+        self._server = server
+        return server
 
     def _identify(self, info: RepoInfo) -> None:
         with self.store.transaction():

@@ -15,7 +15,7 @@ from slopd.model.thread import Remark
 from slopd.model.worker import Status, Worker
 from slopd.rules.core.stamps import dated
 from slopd.rules.people.commands import apply_command, cancel_parts
-from slopd.rules.people.replies import acknowledgement, board_answer_post
+from slopd.rules.people.replies import acknowledgement, board_answer_post, text_approved
 from slopd.rules.people.slash_commands import HELP
 from slopd.rules.workers.adoption import unclaimed
 from slopd.rules.workers.lesson_search import trimmed
@@ -80,6 +80,8 @@ def _carry_out(context: Context, command: Command) -> Answer:
             if view is None:
                 return True, "slopd has not taken up this issue. It does once a writer has labelled it."
             return True, f"**{view['status']}.** {view['reason']} {view['next_step']}"
+        case Verb.APPROVE_TEXT:
+            return True, text_approved(store.workers.last(repo, issue), command.at)
         case Verb.CANCEL if command.unlabelled:
             return True, "It had no worker yet, so its label is taken off. To have it done, label it again."
         case Verb.INCLUDE if command.included:

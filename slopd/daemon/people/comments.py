@@ -9,6 +9,7 @@ from functools import partial
 from slopd.daemon.core.journal import journalled
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.commands import run_commands
+from slopd.daemon.people.quotes import follows_a_quote
 from slopd.daemon.people.remarks import includable, remark_from, remarks_on, remarks_on_pull
 from slopd.forges.errors import Refused
 from slopd.model.command import Command, Verb
@@ -20,7 +21,7 @@ from slopd.rules.people import comments
 from slopd.rules.people.approvals import change_seen
 from slopd.rules.people.comments import CROWDED
 from slopd.rules.people.inclusion import included, with_included
-from slopd.rules.people.replies import acknowledged_by
+from slopd.rules.people.replies import acknowledged_by, edited_post
 from slopd.rules.people.stops import asks_for_a_try, forgotten_cancel, unheard_cancels
 from slopd.rules.runs import compaction
 from slopd.rules.workers.labels import labels_of
@@ -49,6 +50,8 @@ def read_comments(repo: WatchedRepo) -> None:
             others = includable(repo, comment, worker)
             comment = with_included(comment, others)
             commands += _commands(repo, comment, worker, others) if new else []
+        elif (post := edited_post(comment, bool(at_work))) and repo.is_writer(comment.signed):
+            store.journal.plan(repo.key, post)
         elif at_work and at_work.pull == comment.thread and repo.marker(comment) is None:
             _note_stranger(repo, at_work, comment)
         if at_work and at_work.issue == comment.thread and (remark := remark_from(repo, comment)):
@@ -131,6 +134,8 @@ def _commands(
     for command in comments.commands_in(
         replace(comment, body=redact(comment.body)), repo.key, worker, is_answer
     ):
+        if command.verb is Verb.MERGE and follows_a_quote(repo, comment):
+            command = replace(command, verb=Verb.APPROVE_TEXT)
         if command.verb is Verb.MERGE and worker:
             pull = repo.forge.pull(worker.pull) if worker.pull else None
             command = replace(command, change=change_seen(worker, comment.at, pull))

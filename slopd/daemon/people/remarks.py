@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.forges.github.repository import unless_gone
+from slopd.forges.errors import unless_gone
 from slopd.model.forge import Comment
 from slopd.model.thread import Remark
 from slopd.model.worker import Worker
@@ -20,7 +20,7 @@ _EARLIER_PULLS = 3
 def remarks_on(repo: WatchedRepo, issue: int) -> list[Remark]:
     comments, remarks = repo.forge.comments(issue), []
     for comment in _expanded(repo, comments, comments):
-        if is_board_answer(repo.marker(comment)):
+        if is_board_answer(repo.marker(comment)) and not comment.signed:
             remarks.append(Remark(comment.id, comment.at, "the maintainer", comment.body.partition("\n")[2]))
         elif remark := remark_from(repo, comment):
             remarks.append(remark)

@@ -104,7 +104,8 @@ def _file_findings(repo: WatchedRepo, firing: Firing, step: RoutineStep) -> Firi
 
 def _taken(repo: WatchedRepo) -> Taken:
     """The issues that a finding must not repeat: the open ones, and slopd's that were turned down."""
-    turned_down = (issue for issue in repo.forge.issues_by(repo.login, "closed") if issue.turned_down)
+    closed = list(repo.forge.issues_by(repo.login, "closed"))
+    turned_down = firings.turned_down(closed, repo.store.workers.latest(repo.key, [i.number for i in closed]))
     issues = (*repo.forge.open_issues(), *turned_down)
     return [(issue, repo.marker(issue)) for issue in issues if not issue.is_pull]
 

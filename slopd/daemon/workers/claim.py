@@ -7,11 +7,10 @@ from itertools import count
 from slopd.daemon.base.health import fetch_tags
 from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, reason_for
 from slopd.daemon.people.comments import cancelled_at, status_comment_on
+from slopd.daemon.people.quotes import quoting_on
 from slopd.daemon.people.remarks import remarks_on, remarks_on_earlier_pulls
 from slopd.daemon.workers.observe import read_parts
-from slopd.forges.errors import Refused
-from slopd.forges.github.protection import is_protected
-from slopd.forges.github.repository import unless_gone
+from slopd.forges.errors import Refused, unless_gone
 from slopd.model.event import Origin
 from slopd.model.forge import Issue, IssueEvent, IssueText, Pull
 from slopd.model.reason import Cause, Reason
@@ -57,6 +56,8 @@ def claim_issues(repo: WatchedRepo, base: Base) -> None:
         except LOCAL_TROUBLE as error:
             answer = reason_for(repo, error)
         if isinstance(answer, Refusal):
+            if answer.post:
+                store.journal.plan(repo.key, answer.post)
             repo.refused_issues[issue], answer = answer, answer.reason
         if isinstance(answer, Reason):
             item = Waiting(issue.number, repo.context.redact(issue.title), answer)
@@ -109,9 +110,7 @@ def _read(repo: WatchedRepo, c: Candidate, what: Read, pull: Pull | None) -> Can
                 return replace(c, events=forge.events(number))
             case Read.WRITERS:
                 people = (p for p in c.people if p and not repo.config.is_listed_bot(p))
-                return replace(
-                    c, writers={p for p in people if is_own_app(p, repo.login) or forge.is_writer(p)}
-                )
+                return replace(c, writers={p for p in people if is_own_app(p, repo.login) or repo.writes(p)})
             case Read.BLOCKERS:
                 return replace(c, is_blocked=forge.is_blocked(c.issue))
             case Read.TEXT:
@@ -119,6 +118,8 @@ def _read(repo: WatchedRepo, c: Candidate, what: Read, pull: Pull | None) -> Can
                 repo.texts[number] = text = replace(text, title=redact(text.title), body=redact(text.body))
                 forge.client.refresh()  # a rename is an event, and must not slip in before the text was read
                 return replace(c, text=text, is_text_fresh=True, events=None, writers=None)
+            case Read.QUOTES:
+                return replace(c, quoting=quoting_on(repo, number), writers=None)
             case Read.START:
                 return replace(c, start=_takeover_point(repo, c, pull) if pull else _starting_point(repo, c))
     except Refused as refusal:  # charged, and likely to be repeated
@@ -145,7 +146,7 @@ def _starting_point(repo: WatchedRepo, c: Candidate) -> StartingPoint:
 
 
 def _takeover_point(repo: WatchedRepo, c: Candidate, pull: Pull) -> StartingPoint:
-    if not adoption.is_bots_own_branch(c, pull) and is_protected(repo.forge, pull.branch):
+    if not adoption.is_bots_own_branch(c, pull) and repo.forge.rules.is_protected(pull.branch):
         return StartingPoint(pull.branch, None, c.base.tip, pull, None, None, Origin(), is_protected=True)
     fetch_tags(repo)
     remote = repo.clone.fetch(repo.remote, pull.branch)

@@ -16,6 +16,7 @@ from slopd.rules.base.checks import causes, tally
 from slopd.rules.base.health import DEPTH, failing_checks
 from slopd.rules.workers import blame
 from slopd.rules.workers.actions import move
+from slopd.workspace.sealing import commits_since
 
 _MOST_COMMITS = 250  # that one rebase merge can put on the base
 
@@ -100,6 +101,10 @@ def _own_merge(repo: WatchedRepo, base: Base, found: blame.Blame) -> tuple[Worke
     for worker in repo.store.workers.merged(repo.key, DEPTH):
         if worker.merge and worker.merge.by_slopd and (merged := worker.merge.commit or "") in recent:
             if not repo.clone.fetch_commit(repo.remote, worker.work.head):
+                continue
+            if merged == worker.work.head:  # a fast-forward, whose first parents need not pass its fork
+                if suspects <= {each.sha for each in commits_since(repo.clone, merged, [worker.work.fork])}:
+                    return worker, merged, worker.work.fork
                 continue
             own, content = {merged}, repo.clone.change(worker.work.fork, worker.work.head).content
             for commit in repo.clone.history(merged, _MOST_COMMITS)[1:]:

@@ -145,9 +145,9 @@ def _found_pull(repo: WatchedRepo, worker: Worker) -> Pull | None:
 
 def _pull_facts(repo: WatchedRepo, worker: Worker, number: int) -> PullFacts:
     forge = repo.forge
-    # Only GraphQL shows a queue that classic protection demands, and an admin's merge would jump it.
+    # The rules do not show every queue that is demanded, and an admin's merge would jump it.
     # It is asked first, or a pull request that has left the queue by merging would look dropped.
-    queue = forge.queue_state(number) if worker.status is Status.MERGING else None
+    queue = forge.queue.state(number) if forge.queue and worker.status is Status.MERGING else None
     pull = forge.pull(number)
     if queue and queue.required != repo.state.has_queue:
         repo.store.repos.update(repo.key, has_queue=queue.required)
@@ -155,7 +155,7 @@ def _pull_facts(repo: WatchedRepo, worker: Worker, number: int) -> PullFacts:
         return PullFacts(pull, queue=queue)
     said = _discussion(repo, worker, pull)
     is_new = repo.clock.now() - max(worker.since, worker.work.pushed_at or worker.since) < APPEAR
-    ci = repo.ci.read(pull.head, is_new=is_new) if pull.head == worker.work.head else CommitChecks()
+    ci = forge.checks(pull.head, is_new=is_new) if pull.head == worker.work.head else CommitChecks()
     return PullFacts(pull, ci, discussion=said, queue=queue)
 
 

@@ -75,7 +75,8 @@ def perform(repo: WatchedRepo, s: Situation, action: actions.Action) -> Worker |
             with repo.forge.client.checking(partial(_refuse_if_stopped, repo, worker)):
                 return _merge(repo, replace(s, worker=worker), action)
         case actions.Dequeue():
-            journalled(repo, f"dequeue:{worker.pull}", partial(repo.forge.dequeue, action.queue))
+            assert repo.forge.queue
+            journalled(repo, f"dequeue:{worker.pull}", partial(repo.forge.queue.dequeue, action.queue))
             step = merge_queue.dequeued(worker)
     step = replace(step, worker=replace(step.worker, failures=None))
     return None if step == Step(worker) else store_step(repo, worker, step)
@@ -172,7 +173,8 @@ def _merge(repo: WatchedRepo, s: Situation, action: actions.Merge | actions.Enqu
     worker, forge, number = s.worker, repo.forge, s.worker.pr.number
     try:
         if isinstance(action, actions.Enqueue):
-            journalled(repo, f"enqueue:{number}", partial(forge.enqueue, action.queue, action.head))
+            assert forge.queue
+            journalled(repo, f"enqueue:{number}", partial(forge.queue.enqueue, action.queue, action.head))
             store_step(repo, worker, merge_queue.enqueued(replace(worker, failures=None)))
             return None
         send = partial(forge.merge, number, action.head, action.method, action.title, action.message)

@@ -11,8 +11,7 @@ from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, log_trouble
 from slopd.daemon.people.commands import cancel_children
 from slopd.daemon.workers.lessons import learn_from
 from slopd.daemon.workers.observe import landed
-from slopd.forges.errors import Refused
-from slopd.forges.github.repository import unless_gone
+from slopd.forges.errors import Refused, unless_gone
 from slopd.model.worker import Revert, Status, Worker
 from slopd.rules.workers.actions import merged
 from slopd.rules.workers.blame import reopening_post
@@ -107,9 +106,9 @@ def _call_off_merge(repo: WatchedRepo, worker: Worker, number: int) -> Worker:
 def _leave_queue(repo: WatchedRepo, number: int) -> None:
     key = f"enqueue:{number}"
     asked = repo.store.journal.entry(repo.key, key)
-    if asked.sent_at or asked.result is not None:
-        if (queue := repo.forge.queue_state(number)).queued:
-            journalled(repo, f"dequeue:{number}", partial(repo.forge.dequeue, queue))
+    if (queue := repo.forge.queue) and (asked.sent_at or asked.result is not None):
+        if (state := queue.state(number)).queued:
+            journalled(repo, f"dequeue:{number}", partial(queue.dequeue, state))
         repo.store.journal.not_sent(repo.key, key)
 
 

@@ -1,115 +1,80 @@
 """GitHub requests for `init` and `doctor`: what the token may do, the label, and a few files."""
 
-from base64 import b64decode
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from operator import itemgetter
 from urllib.parse import quote
 
-import requests
-
-from slopd.forges import tls
-from slopd.forges.errors import Refused, Unavailable
+from slopd.forges.errors import Refused, unless_gone
 from slopd.forges.github.client import Client
-from slopd.forges.github.protection import read_branch
-from slopd.forges.github.repository import Repository, unless_gone
-from slopd.settings.certificates import Trust
+from slopd.forges.github.protection import may_read_check_runs, read_branch
+from slopd.forges.rest import CommonAccess
+from slopd.model.checkup import Result, fail, ok, warn
+from slopd.rules.core.text import listing
 
-_LABEL = {"color": "7057ff", "description": "slopd takes this issue to a pull request"}
-_PROBE_SECONDS = 10
-
-
-@dataclass(frozen=True)
-class Terms:
-    scopes: frozenset[str] | None  # only classic and OAuth tokens have them
-    expires_at: datetime | None
+_APP_WRITES = ("contents", "issues", "pull_requests", "actions")
+_APP_READS = ("checks", "statuses")
+_NO_WORKFLOWS = "The token cannot push a change to a workflow."
 
 
-class Inspector(Client):
-    """A client that also reads what GitHub's headers say of its token."""
-
-    def terms(self, path: str) -> Terms:
-        headers = self._read("GET", path).headers
-        scopes, expires_at = headers.get("x-oauth-scopes"), None
+class GitHubAccess(CommonAccess[Client]):
+    def expires_at(self) -> datetime | None:
+        written = self.client.headers(self.path).get("github-authentication-token-expiration", "")
         with suppress(ValueError):
-            written = headers.get("github-authentication-token-expiration", "").replace("UTC", "+0000")
-            expires_at = datetime.strptime(written, "%Y-%m-%d %H:%M:%S %z")
-        return Terms(None if scopes is None else frozenset(scopes.replace(",", " ").split()), expires_at)
-
-
-def is_github(api_url: str, trust: Trust) -> bool:
-    """Asked without a credential, so that a clone from another kind of server is never sent the token."""
-    try:
-        with tls.session(trust) as session:
-            reply = session.get(f"{api_url}/meta", timeout=_PROBE_SECONDS, allow_redirects=False)
-    except requests.RequestException:
-        return False
-    return "x-github-request-id" in reply.headers
-
-
-def may_push(repo: Repository) -> bool:
-    """Asks as a push begins, and sends nothing. The API tells the account's role, not the token's rights."""
-    try:
-        with (
-            tls.session(repo.client.trust) as session,
-            session.get(
-                f"{repo.info.clone_url}/info/refs?service=git-receive-pack",
-                auth=("x-access-token", repo.client.token),
-                timeout=repo.client.settings.timeout.total_seconds(),
-                allow_redirects=False,
-                stream=True,
-            ) as reply,
-        ):
-            status = reply.status_code
-    except requests.RequestException as error:
-        raise Unavailable(f"{repo.info.clone_url} did not answer ({type(error).__name__}).") from None
-    if status not in (200, 401, 403, 404):
-        raise Unavailable(f"{repo.info.clone_url} gave no usable answer (status {status}).")
-    return status == 200
-
-
-def may_read_check_runs(repo: Repository, sha: str) -> bool:
-    try:
-        repo.client.get(f"{repo.path}/commits/{sha}/check-runs", itemgetter("total_count"), per_page=1)
-    except Refused as refusal:
-        if refusal.status != 403:
-            raise
-        return False
-    return True
-
-
-def blobs_of_base(repo: Repository) -> dict[str, str]:
-    """The id of each file on the base branch. GitHub cuts the list at 100,000 entries."""
-    return repo.client.get(
-        f"{repo.path}/git/trees/{read_branch(repo).tip}",
-        lambda data: {entry["path"]: entry["sha"] for entry in data["tree"] if entry["type"] == "blob"},
-        recursive=1,
-    )
-
-
-def read_blob(repo: Repository, sha: str) -> str:
-    path = f"{repo.path}/git/blobs/{sha}"
-    return repo.client.get(path, lambda data: b64decode(data["content"]).decode(errors="replace"))
-
-
-def signing_keys(repo: Repository, login: str) -> list[str] | None:
-    """The account's public SSH keys for signing. None if the server does not say."""
-    path = f"/users/{quote(login, safe='')}/ssh_signing_keys"
-    try:
-        return [" ".join(key.split()[:2]) for key in repo.client.pages(path, itemgetter("key"))]
-    except Refused:
+            return datetime.strptime(written.replace("UTC", "+0000"), "%Y-%m-%d %H:%M:%S %z")
         return None
 
+    def check_scopes(self, granted: Mapping[str, str] | None) -> Result:
+        if granted is not None:
+            return _check_app(granted)
+        # Only classic and OAuth tokens have them.
+        if (listed := self.client.headers(self.path).get("x-oauth-scopes")) is None:
+            return ok("GitHub does not list this kind of token's permissions; see docs/github.md.")
+        scopes = set(listed.replace(",", " ").split())
+        if not scopes & {"repo", "public_repo"}:
+            return fail("The token lacks the scope `repo`.", "Add it, or run `gh auth refresh -s repo`.")
+        if "workflow" not in scopes:
+            fix = "If agents should, add `workflow`, or run `gh auth refresh -s workflow`."
+            return warn(_NO_WORKFLOWS, fix)
+        return ok(f"The token has {listing(sorted(scopes), most=10)}.")
 
-def has_label(repo: Repository, name: str) -> bool:
-    path = f"{repo.path}/labels/{quote(name, safe='')}"
-    return unless_gone(lambda: repo.client.get(path, itemgetter("name"))) is not None
+    def check_ci_access(self) -> Result:
+        if may_read_check_runs(self):
+            return ok("The token can read check runs and statuses.")
+        return warn(
+            "The token cannot read check runs, so slopd sees only Actions' jobs and statuses.",
+            "If another app reports checks, use a classic token or a GitHub App.",
+        )
+
+    def has_label(self, name: str) -> bool:
+        path = f"{self.path}/labels/{quote(name, safe='')}"
+        return unless_gone(lambda: self.client.get(path, itemgetter("name"))) is not None
+
+    def blobs(self) -> dict[str, str]:
+        return self.client.get(
+            f"{self.path}/git/trees/{read_branch(self).tip}",
+            lambda data: {entry["path"]: entry["sha"] for entry in data["tree"] if entry["type"] == "blob"},
+            recursive=1,
+        )
+
+    def signing_keys(self, login: str) -> list[str] | None:
+        path = f"/users/{quote(login, safe='')}/ssh_signing_keys"
+        try:
+            return [" ".join(key.split()[:2]) for key in self.client.pages(path, itemgetter("key"))]
+        except Refused:
+            return None
+
+    def keys_page(self) -> str:
+        return f"{self.info.url.removesuffix(self.info.name)}settings/ssh/new"
 
 
-def create_label(repo: Repository, name: str) -> None:
-    try:
-        repo.client.send("POST", f"{repo.path}/labels", {"name": name, **_LABEL}, itemgetter("name"))
-    except Unavailable:
-        if not has_label(repo, name):  # only the reply may have been lost
-            raise
+def _check_app(granted: Mapping[str, str]) -> Result:
+    lacking = [f"{name}: write" for name in _APP_WRITES if granted.get(name) != "write"]
+    lacking += [f"{name}: read" for name in _APP_READS if name not in granted]
+    how = "in the App's settings, then accept the change on its installation."
+    if lacking:
+        return fail(f"The App lacks {listing(lacking, most=10)}.", f"Add these {how}")
+    if "workflows" not in granted:
+        return warn(_NO_WORKFLOWS, f"If agents should, add Workflows {how}")
+    return ok("The App has every permission that slopd needs.")

@@ -9,15 +9,14 @@ from typing import Any
 
 from github import Auth
 
-from slopd.forges.errors import NoRepository, Refused, Unauthorized
+from slopd.forges.errors import NoRepository, Refused, Unauthorized, unless_gone
 from slopd.forges.github.client import Client
-from slopd.forges.github.repository import unless_gone
 from slopd.forges.limits import Limits
 from slopd.model.reason import Cause
 from slopd.model.redact import Redactor
 from slopd.model.repo import RepoState
 from slopd.settings.certificates import Trust
-from slopd.settings.schema import GitHubSettings
+from slopd.settings.forge import GitHubSettings
 
 # GitHub takes a JWT of at most ten minutes. This leaves a minute either way for a clock that is off.
 _BACKDATED, _VALID = 60, 540

@@ -12,8 +12,8 @@ import requests
 from slopd.forges import tls
 from slopd.forges.errors import Refused, Unavailable
 from slopd.forges.github import parse
-from slopd.forges.github.repository import Repository
-from slopd.model.forge import Check, CheckState, WorkflowRun
+from slopd.forges.github.client import Client
+from slopd.model.forge import Check, CheckState, RepoInfo, WorkflowRun
 from slopd.model.repo import CommitChecks
 
 _LOG_LIMIT = 256 * 2**20
@@ -24,8 +24,8 @@ _KEPT = 64
 class Ci:
     """For one thread. A commit's workflow runs are read again only when they may have changed."""
 
-    def __init__(self, repo: Repository) -> None:
-        self._client, self._path = repo.client, repo.path
+    def __init__(self, client: Client, info: RepoInfo) -> None:
+        self._client, self._path = client, f"/repos/{info.name}"
         self._checks_refused = False  # remembered, since each refusal is charged
         self._known: dict[tuple[str, str | None], _Known] = {}
         self._jobs_of_ended = lru_cache(_KEPT)(self._read_jobs)
@@ -90,7 +90,8 @@ class Ci:
     def log(self, check: Check) -> Iterator[str]:
         """The lines of a job's log as they arrive; none if it has expired or may not be read."""
         try:
-            url = self._client.location(f"{self._path}/actions/jobs/{check.id}/logs") if check.is_job else ""
+            path = f"{self._path}/actions/jobs/{check.id}/logs"
+            url = self._client.headers(path).get("location") if check.is_job else None
         except Refused:
             return
         if not url:

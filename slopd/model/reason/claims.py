@@ -16,6 +16,14 @@ class OfClaim:
     UNTRUSTED_EDIT = for_you(
         "After it was labelled it was edited by {login:account}, who has no write access.", _RELABEL
     )
+    TEXT_UNAPPROVED = for_you(
+        "Its text waits for a writer's approval: somebody without write access could edit it unseen.",
+        "Read slopd's last quote of it on the issue, and reply there with `/slop approve`.",
+    )
+    TOO_LONG_TO_QUOTE = for_you(
+        "Its text needs a writer's approval, and is too long to be quoted for that.", "Shorten it."
+    )
+    EDITED_TOO_OFTEN = for_you("Its text keeps changing, so slopd has stopped quoting it.", _RELABEL)
     CANNOT_RETRY = note(
         "It cannot be tried again while it is closed or lacks the label `{label}`.",
         "Reopen and label it, then run `slopd retry {issue}` if it does not start.",

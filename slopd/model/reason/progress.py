@@ -49,6 +49,10 @@ class OfProgress:
         "run that awaits approval, a check pinned to another app, Actions switched off or out of minutes, or "
         "a token that starts no workflows.",
     )
+    CHECK_SKIPPED = for_you(
+        "{checks:list} is required, and was skipped.",
+        "Have it run on the pull request, stop requiring it, or merge it yourself.",
+    )
     CI_FAILS_ON_BASE = for_you(
         "{checks:list} also fails on the untouched base, so this change is not repaired for it.",
         "Mend the base, and slopd goes on.",

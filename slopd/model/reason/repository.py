@@ -14,6 +14,7 @@ class OfRepository:
     LOW_QUOTA = note("The forge's hourly quota is nearly spent; what is left goes to work in flight.")
     GUARD_UNCHECKED = note("The base branch's protection has not been checked yet.")
     GUARD_HOLDS = note("`{base}` requires up-to-date branches and {checks:list}.")
+    GUARD_HOLDS_ON_CHECKS = note("`{base}` requires {checks:list}, and slopd keeps its branches up to date.")
     GUARD_NOT_IN_PLAN = for_operator(
         "This repository's plan has no branch protection.",
         f"Make it public, upgrade the plan, or {NEVER}.",
@@ -31,9 +32,13 @@ class OfRepository:
         "The repository is archived, so nothing can be pushed to it.",
         "Unarchive it, or take it out of the settings.",
     )
+    NO_WRITERS = for_operator(
+        "The forge does not say who may write to an organisation's repository, so nothing is claimed.",
+        'List those who may direct slopd as `writers = ["login"]` in its entry in slopd.toml.',
+    )
     CANNOT_PUSH = for_operator(
         "The token may not push, so no agent starts.",
-        "Give `{login}` write access, and the token `repo` or write access to Contents.",
+        "Give `{login}` write access, and the token the scopes that `slopd doctor` names.",
     )
     CYCLE_HANGS = note("Its cycle has not ended.", "A first clone can take that long. If not, restart slopd.")
 
@@ -47,11 +52,7 @@ class OfRepository:
         "`gh` gives no token. Its keyring may be locked until you log in.",
         "slopd asks again each cycle. If it lasts, run `gh auth login`, or put `GITHUB_TOKEN` in slopd.env.",
     )
-    UNAUTHORIZED = for_operator(
-        "{error}",
-        "Put a valid one in `GITHUB_TOKEN`, or check the App's key. What comes from slopd.env or `gh` can "
-        "be replaced while slopd runs; what comes from its environment needs a restart.",
-    )
+    UNAUTHORIZED = for_operator("{error}", "{fix}")
     APP_REJECTED = for_operator("{error}", "Check that the key belongs to the App in `GITHUB_APP_ID`.")
     NO_REPOSITORY = for_operator("{error}", "{fix}")
     UNTRUSTED_CERTIFICATE = for_operator("The certificate of {host} is not trusted: {problem}.", "{fix}")

@@ -1,12 +1,13 @@
-"""`slopd doctor`'s checks. They write nothing, to GitHub or to the store."""
+"""`slopd doctor`'s checks. They write nothing, to the forge or to the store."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+from slopd.model.checkup import Grade, fail, ok
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.onboarding.doctor import machine, repository
-from slopd.onboarding.doctor.finding import Finding, Grade, attempt, fail, ok, unchecked
+from slopd.onboarding.doctor.finding import Finding, attempt, unchecked
 from slopd.onboarding.doctor.project import COMMANDS
 from slopd.settings.errors import SettingsError
 from slopd.settings.home import Home

@@ -2,25 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
 
 from slopd.forges.errors import ForgeError
+from slopd.model.checkup import Result, fail, warn
 from slopd.rules.core.explain import explain
 from slopd.settings.errors import SettingsError
 from slopd.store.errors import StoreError
-
-
-class Grade(StrEnum):
-    OK = "ok"
-    WARN = "warn"
-    FAIL = "fail"
-
-
-@dataclass(frozen=True)
-class Result:
-    grade: Grade
-    detail: str
-    fix: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,24 +17,12 @@ class Finding:
     result: Result
 
 
-def ok(detail: str) -> Result:
-    return Result(Grade.OK, detail)
-
-
-def warn(detail: str, fix: str) -> Result:
-    return Result(Grade.WARN, detail, fix)
-
-
-def fail(detail: str, fix: str) -> Result:
-    return Result(Grade.FAIL, detail, fix)
-
-
 def unchecked(needs: str) -> Result:
     return warn("Not checked.", f"Mend `{needs}` first.")
 
 
 def failure(error: ForgeError) -> Result:
-    elsewise = "Check the network and `github.api_url`, or try again later."
+    elsewise = "Check the network and the forge's address in the settings, or try again later."
     why = explain(error.reason)
     return fail(why.text, why.next_step if why.needs_you else elsewise)
 

@@ -10,10 +10,11 @@ from slopd.agents import login
 from slopd.agents.discovery import INSTALL, AgentMissing, resolve
 from slopd.agents.environment import allowed_environment
 from slopd.agents.providers import missing_for_cloud, missing_sign_in
+from slopd.model.checkup import Grade, Result, fail, ok, warn
 from slopd.notify import targets
 from slopd.notify.errors import Undelivered
 from slopd.onboarding.doctor import mirrors
-from slopd.onboarding.doctor.finding import Grade, Result, fail, ok, unchecked, warn
+from slopd.onboarding.doctor.finding import unchecked
 from slopd.runners.sandbox import probe
 from slopd.settings.agent import AgentChoice
 from slopd.settings.home import Home

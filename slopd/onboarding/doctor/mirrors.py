@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from slopd.agents.environment import allowed_environment, withheld
 from slopd.model.agent import Role
+from slopd.model.checkup import Result, ok, warn
 from slopd.model.mirror import is_mirror, urls_in
-from slopd.onboarding.doctor.finding import Result, ok, warn
 from slopd.runners.user_config import Source, UserConfig
 from slopd.settings.home import Home
 from slopd.settings.load import Loaded

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from slopd.forges.errors import ForgeError
-from slopd.forges.github.repository import Repository
+from slopd.forges.protocol import Forge
+from slopd.model.checkup import Result, ok, warn
 from slopd.onboarding.commands import Commands
-from slopd.onboarding.doctor.finding import Finding, Result, failure, ok, warn
+from slopd.onboarding.doctor.finding import Finding, failure
 from slopd.onboarding.storage import Storage
 from slopd.onboarding.tried import HOW_TO_TRY, not_installed, standing
 from slopd.settings.home import Home
@@ -29,10 +30,10 @@ def check_commands(home: Home, loaded: Loaded, repo: RepoSettings) -> Result:
     return warn(detail, f"Mend the command, and try again. {HOW_TO_TRY}" if last else HOW_TO_TRY)
 
 
-def storage_findings(github: Repository, repo: RepoSettings) -> Iterator[Finding]:
+def storage_findings(forge: Forge, repo: RepoSettings) -> Iterator[Finding]:
     """None for a repository that uses neither Git LFS nor submodules."""
     try:
-        storage = Storage.on_server(github)
+        storage = Storage.on_server(forge)
     except ForgeError as error:
         unknown = warn("Not checked: the repository's files could not be read.", failure(error).fix or "")
         yield from (Finding(name, repo.name, unknown) for name in ("lfs", "submodules"))

@@ -107,7 +107,12 @@ def running_gitea(program: str, folder: Path) -> Iterator[Gitea]:
     env = {"PATH": os.environ.get("PATH", os.defpath), "HOME": str(folder), "USER": "gitea"}
     with log.open("wb") as output:
         server = subprocess.Popen(
-            [*command, "web"], env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output, process_group=0
+            [*command, "web"],
+            env=env,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            process_group=0,
         )
     try:
         deadline = time.monotonic() + _START_SECONDS

@@ -19,10 +19,11 @@ class Tally:
     failed: tuple[Check, ...] = ()
     pending: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()  # that must run
 
     @property
     def passed(self) -> bool:
-        return not (self.failed or self.pending or self.absent)
+        return not (self.failed or self.pending or self.absent or self.skipped)
 
 
 @lru_cache(maxsize=16)  # a commit can have hundreds of checks, and each required one asks
@@ -73,7 +74,7 @@ def running(commit: CommitChecks) -> list[WorkflowRun]:
 
 def matching(required: Required, commit: CommitChecks) -> list[Check]:
     """A status does not say whose it is. The forge knows, and reports `blocked` if it is the wrong app's."""
-    named = (c for c in standing(commit) if c.name.casefold() == required.name.casefold())
+    named = (c for c in standing(commit) if required.names(c))
     return [c for c in named if c.is_status or required.app in (None, c.app)]
 
 
@@ -116,6 +117,7 @@ def tally(required: Sequence[Required], commit: CommitChecks, rerun: Collection[
     failed: list[Check] = []
     pending = [] if required else [run.path for run in running(commit)]
     absent: list[str] = []
+    skipped: list[str] = []
     for wanted in required or all_of(commit):
         state = state_of(wanted, commit)
         if state is None:
@@ -127,9 +129,11 @@ def tally(required: Sequence[Required], commit: CommitChecks, rerun: Collection[
             failed += [c for c in current if c.state in _BAD]
             pending += [c.name for c in upstream(wanted, commit) if c.state is CheckState.PENDING]
             pending += [c.name for c in current if c.is_job and c.id in rerun]
+            if wanted.must_run and not any(c.state is CheckState.PASSED for c in matching(wanted, commit)):
+                skipped.append(wanted.name)
         elif state in _BAD:
             failed += [c for c in matching(wanted, commit) if c.state in _BAD]
-    return Tally(tuple(dict.fromkeys(failed)), tuple(dict.fromkeys(pending)), tuple(absent))
+    return Tally(tuple(dict.fromkeys(failed)), tuple(dict.fromkeys(pending)), tuple(absent), tuple(skipped))
 
 
 def causes(failed: Sequence[Check], commit: CommitChecks) -> tuple[Check, ...]:

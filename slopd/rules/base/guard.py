@@ -10,13 +10,25 @@ from slopd.model.repo import Guard
 UNMEETABLE = "unmeetable"
 
 
-def judge_guard(protection: Protection, base: str, now: datetime) -> Guard:
-    rules = protection.rules
-    required = tuple(dict.fromkeys(check for rule in rules for check in rule.checks))
+def unmet_by(protection: Protection) -> tuple[str, ...]:
+    rules, has_checks = protection.rules, any(rule.checks for rule in protection.rules)
     # "Up to date" has no effect in a rule without checks. A merge queue tests each merge on the tip too.
-    strict = protection.merge_queue or any(rule.strict and (rule.checks or not required) for rule in rules)
-    missing = tuple(name for name, present in (("strict", strict), ("contexts", required)) if not present)
+    strict = protection.merge_queue or any(rule.strict and (rule.checks or not has_checks) for rule in rules)
+    return tuple(name for name, present in (("strict", strict), ("contexts", has_checks)) if not present)
+
+
+def allows_outdated(protection: Protection) -> bool:
+    """Only where it can be seen."""
+    return any(rule.strict is False for rule in protection.rules)
+
+
+def judge_guard(protection: Protection, base: str, now: datetime, needs_strict: bool = True) -> Guard:
+    """Where a forge's up-to-date rule cannot be relied on, the guard holds on the checks alone."""
+    required = tuple(dict.fromkeys(check for rule in protection.rules for check in rule.checks))
+    missing = tuple(name for name in unmet_by(protection) if needs_strict or name != "strict")
     cause, reason = _reason(protection.visibility, missing, required, base)
+    if not (missing or needs_strict):
+        reason = Cause.GUARD_HOLDS_ON_CHECKS(**reason.evidence)
     return Guard(
         enabled=not missing,
         missing=missing,

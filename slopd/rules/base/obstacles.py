@@ -33,7 +33,7 @@ class Actor:
 
 
 def merge_method(wanted: str | None, allowed: Collection[str], barred: Collection[str]) -> str | None:
-    methods = [wanted] if wanted else ["squash", "merge", "rebase"]
+    methods = [wanted] if wanted else ["squash", "merge", "rebase", "fast-forward"]
     return next((method for method in methods if method in allowed and method not in barred), None)
 
 
@@ -46,6 +46,8 @@ def base_obstacles(protection: Protection, info: RepoInfo, actor: Actor) -> Iter
                 problem = "restricts updates to those who bypass the rule, which slopd never does"
             case "lock_branch":
                 problem, way_out = "is locked", "Unlock it"
+            case "mergers":
+                problem, way_out = f"does not let {actor.login} merge", "Add it to those who may merge"
             # Only an admin or an App can read this list, and an admin need not be on it.
             case "restrictions" if actor.login.endswith("[bot]") and actor.login not in demand.names:
                 problem, way_out = f"does not let {actor.login} push", "Add the App to those who may push"

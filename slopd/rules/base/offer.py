@@ -1,4 +1,4 @@
-"""The ruleset that `guards enable` offers to add, and what a person is told before it does."""
+"""The rule that `guards enable` offers to add, and what a person is told before it does."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Self
 
 from slopd.model.forge import RepoInfo, Required
-from slopd.rules.base.proposal import Candidate, Evidence, choose, gap, is_open_to_choice
+from slopd.rules.base.proposal import Candidate, Evidence, choose, gap_of, is_open_to_choice
 from slopd.rules.core.text import listing
 
 
@@ -16,10 +16,14 @@ class Offer:
     candidates: tuple[Candidate, ...]
     evidence: Evidence
     checks: tuple[Required, ...]
+    effects: tuple[str, str]  # in the forge's terms: what is done, and what else follows
 
     @classmethod
-    def of(cls, info: RepoInfo, candidates: tuple[Candidate, ...], evidence: Evidence) -> Self:
-        return cls(info, candidates, evidence, tuple(each.check for each in candidates if not each.left_out))
+    def of(
+        cls, info: RepoInfo, candidates: tuple[Candidate, ...], evidence: Evidence, effects: tuple[str, str]
+    ) -> Self:
+        checks = tuple(each.check for each in candidates if not each.left_out)
+        return cls(info, candidates, evidence, checks, effects)
 
     def choosing(self, names: Sequence[str]) -> Self:
         """No names change nothing. Raises ValueError for one that would lock the repository."""
@@ -48,14 +52,11 @@ class Offer:
             yield "No check is known to run on every pull request, so none is proposed."
             return
         yield (
-            f"This adds a ruleset to {self.info.name}: a merge into `{base}` will need "
+            f"{self.effects[0]}: a merge into `{base}` will need "
             f"{listing((check.name for check in self.checks), most=100)} to pass, on a branch that is "
             "up to date."
         )
         for check in self.checks:
-            if found := gap(check.name, self.evidence):
+            if found := gap_of(check, self.evidence):
                 yield f"A pull request may wait for {listing([check.name])} for ever: {found.why}."
-        yield (
-            f"Direct pushes to `{base}` will be refused, an admin's too, unless the commit has already "
-            "passed those checks on another branch. Every existing rule stays as it is."
-        )
+        yield self.effects[1]

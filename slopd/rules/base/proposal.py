@@ -63,6 +63,14 @@ def never_reports(name: str, evidence: Evidence) -> str | None:
     return _why(exact[0]) if all(job.reports is False for job in named) else None
 
 
+def gap_of(check: Required, evidence: Evidence) -> Gap | None:
+    """The workflow files cannot tell which checks a pattern was meant for."""
+    if not (check.pattern and any(sign in check.name for sign in "*?[{")):
+        return gap(check.name, evidence)
+    is_seen = any(check.names(each) for checks in evidence.pulls for each in checks)
+    return Gap(_UNSEEN, certain=False) if evidence.pulls and not is_seen else None
+
+
 def gap(name: str, evidence: Evidence) -> Gap | None:
     if why := never_reports(name, evidence):
         return Gap(why, certain=True)

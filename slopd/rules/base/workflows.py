@@ -39,6 +39,7 @@ class Job:
     summaries: tuple[str, ...] = ()  # the checks that fail when it does
     by_push: bool = False  # so a fork's pull request does not get it
     environment: str = ""
+    event: str = ""
 
     def is_named(self, name: str) -> bool:
         first, *others = self.name.casefold().split(GAP)
@@ -124,9 +125,8 @@ class _Reader:
                     and all(GAP not in name for name in queued)
                 ):
                     reports, doubt = False, doubt or "it does not run on `merge_group`, for the merge queue"
-                yield Job(
-                    check.name, self._path, reports, doubt, seen.summaries, event == "push", check.environment
-                )
+                about = (seen.summaries, event == "push", check.environment, event)
+                yield Job(check.name, self._path, reports, doubt, *about)
 
     def _starts(self, event: str) -> tuple[bool | None, str]:
         """Whether the event starts the workflow on a pull request's head, and what speaks against it."""

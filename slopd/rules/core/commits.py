@@ -1,11 +1,9 @@
 """Whose slopd's commits are, and the form of their messages."""
 
 import re
-from urllib.parse import urlsplit
 
 from slopd.model.change import DRAFTER, Identity
 from slopd.model.forge import Account
-from slopd.settings.addresses import site_of
 from slopd.settings.schema import RepoSettings
 
 _TRAILER = re.compile(r"[A-Za-z][A-Za-z0-9-]*+: ?\S.*")
@@ -13,13 +11,8 @@ _CONVENTIONAL = re.compile(r"(feat|fix|build|chore|ci|docs|perf|refactor|revert|
 _CRUD = " .,:;\"'\\"  # git takes these off both ends of a name
 
 
-def account_identity(account: Account, api_url: str) -> Identity:
-    """At the noreply address, by which GitHub knows the account without showing a private one."""
-    site = site_of(api_url)
-    if not (urlsplit(api_url).path or site.endswith(".ghe.com")):
-        site = "github.com"  # it, or a proxy for it
-    local = f"{account.id}+{account.login}" if account.id else account.login
-    return Identity(_name(account.name) or account.login, f"{local}@users.noreply.{site}")
+def account_identity(account: Account) -> Identity:
+    return Identity(_name(account.name) or account.login, account.email)
 
 
 def author_for(config: RepoSettings, account: Identity) -> Identity:

@@ -20,10 +20,12 @@ _IN_MARKDOWN = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _IN_PLAIN_TEXT = re.compile(rf"{_URL}|(?P<word>{_NAME}(?!/))", re.ASCII)
+# Gitea also reopens by a keyword, and takes `!2` for `#2`.
 _CLOSING = re.compile(
-    r"(?P<closing>(?<![a-z0-9])(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?)(?:[\s\xa0:*_~]|&nbsp;|</?\w++>)*+)"
-    r"(?=[\[<\\]{0,3}+(?:#(?P<issue>\d++)(?![a-z])|(?:(?<![a-z])[\w.-]{1,100}+/[\w.-]{1,100}+\\?#|gh\\?-)\d"
-    r"|(?:[^\]\n]{0,200}+\]\()?https?\\?://\S{1,300}?/(?:issues|pull)/\d))",
+    r"(?P<closing>(?<![a-z0-9])(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?|reopen(?:s|ed)?)"
+    r"(?:[\s\xa0:*_~]|&nbsp;|</?\w++>)*+)"
+    r"(?=[\[<\\]{0,3}+(?:[#!](?P<issue>\d++)(?![a-z])|(?:(?<![a-z])[\w.-]{1,100}+/[\w.-]{1,100}+\\?[#!]|gh\\?-)\d"
+    r"|(?:[^\]\n]{0,200}+\]\()?https?\\?://\S{1,300}?/(?:issues|pulls?)/\d))",
     re.IGNORECASE | re.ASCII,
 )
 _SKIP_CI = re.compile(r"\[(skip (?:ci|actions)|(?:ci|actions) skip|no ci)\]", re.IGNORECASE)

@@ -1,13 +1,16 @@
 """What slopd posts in reply to people's commands and questions."""
 
 import re
+from datetime import datetime
 
 from slopd.model.command import Command
+from slopd.model.forge import Comment
 from slopd.model.process import Ending
 from slopd.model.run import Run
 from slopd.model.thread import Post
 from slopd.model.worker import Worker
 from slopd.rules.core.text import cut, digest, prose
+from slopd.rules.people.slash_commands import read_comment
 
 
 def board_answer_post(worker: Worker, text: str) -> Post:
@@ -32,6 +35,27 @@ def answer_text(run: Run) -> str:
 
 def acknowledgement(command: Command, text: str) -> Post:
     return Post(f"ack:{command.comment}:{command.place}", text, command.thread)
+
+
+def edited_post(comment: Comment, is_at_work: bool) -> Post | None:
+    """For one that might have been a command or feedback, had it not been edited."""
+    if comment.author or not (comment.signed and (is_at_work or read_comment(comment.body)[0])):
+        return None
+    text = (
+        f"[This comment]({comment.url}) was edited, and the forge does not say by whom, so it directs "
+        "nothing from now on. If it still should, write it again as a new comment."
+    )
+    return Post(f"edited:{comment.id}", text, comment.thread)
+
+
+def text_approved(worker: Worker | None, at: datetime) -> str:
+    """The claim reads the approval for itself."""
+    if worker is None or worker.status.ended or (worker.renewed_at or worker.claimed_at) >= at:
+        return (
+            "The text that is quoted above is approved. If the issue has changed since, it is quoted again."
+        )
+    where = f"on pull request #{worker.pull}" if worker.pull else "on slopd's board, or with `slopd merge`"
+    return f"Here, `/slop approve` covers the issue's text and never a change of code. Approve that {where}."
 
 
 def acknowledged_by(marker: str | None) -> int | None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -14,6 +14,7 @@ from slopd.model.process import Ending
 from slopd.model.routine import Firing, Phase, Progress, RoutineStep
 from slopd.model.run import Chore, Job, Run
 from slopd.model.thread import Post
+from slopd.model.worker import Status, Worker
 from slopd.rules.core.defusing import defuse_commit
 from slopd.rules.core.text import cut, one_line, plural
 from slopd.rules.routines.templates import fill, mismatch
@@ -137,6 +138,12 @@ def _after_round(step: RoutineStep, progress: Progress, run: Run) -> Progress:
     if report.outcome is not Outcome.DONE:
         return replace(progress, reason=one_line(report.summary, 600) or "It gave no reason.")
     return replace(progress, output={name: report.output.get(name) for name in step.output})
+
+
+def turned_down(closed: Sequence[Issue], workers: Mapping[int, Worker]) -> list[Issue]:
+    """Where the forge keeps no reason, any that slopd did not finish itself."""
+    finished = {number for number, w in workers.items() if w.status in (Status.MERGED, Status.DONE)}
+    return [i for i in closed if i.turned_down or (i.turned_down is None and i.number not in finished)]
 
 
 def new_findings(findings: Iterable[IssueDraft], taken: Taken, most: int) -> tuple[IssueDraft, ...]:

@@ -136,7 +136,7 @@ def reopening_post(worker: Worker, revert: Revert) -> Post:
 
 
 def revert_body(worker: Worker, revert: Revert) -> str:
-    after = "" if revert.adopted else f"Once it is merged, slopd reopens #{worker.issue}. "
+    after = "" if revert.adopted else f"Once it is merged, slopd reopens issue #{worker.issue}. "
     after += "Close this pull request to keep the change."
     what = f"{worker.work.summary} It is the exact inverse of that merge."
     return f"{what}\n\n{after}\n\n{_failure(revert.evidence)}"

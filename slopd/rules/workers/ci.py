@@ -36,6 +36,8 @@ def waiting_ci(s: Situation, facts: PullFacts) -> Action:
         return _failed(replace(s, worker=unqueued(worker)), facts)
     if (patience := s.settings.stuck.after(worker.status)) and waited > patience:
         worker = unqueued(worker)
+    if tally.skipped and not tally.pending:
+        return stay(unqueued(worker), Cause.CHECK_SKIPPED(checks=tally.skipped))
     if tally.absent and waited >= APPEAR:
         return stay(worker, Cause.CI_NEVER_STARTED(checks=tally.absent))
     return stay(worker, Cause.AWAITS_CI(pull=worker.pull))

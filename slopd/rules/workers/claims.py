@@ -9,9 +9,11 @@ from slopd.model.event import Origin
 from slopd.model.forge import Issue, IssueEvent, IssueText, Pull
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import Base, RepoState
+from slopd.model.thread import Post
 from slopd.model.worker import Parent, PullRequest, Status, Work, Worker
 from slopd.rules.core.current_reason import standstill
 from slopd.rules.core.polling import RECHECK
+from slopd.rules.people.quotes import Quoting, Unapproved, needs_approval, unapproved
 from slopd.rules.people.stops import asks_for_a_try, opening
 from slopd.rules.routines.firings import origin_in
 from slopd.rules.workers.actions import merged
@@ -30,6 +32,7 @@ class Read(Enum):
     WRITERS = auto()
     BLOCKERS = auto()
     TEXT = auto()
+    QUOTES = auto()
     START = auto()
 
 
@@ -41,6 +44,7 @@ class Refusal:
     labels: list[str]
     since: float
     at: float
+    post: Post | None = None  # that a writer is to answer
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ class Candidate:
     events: Sequence[IssueEvent] | None = None
     writers: Collection[str] | None = None  # of `people`
     is_blocked: bool | None = None
+    quoting: Quoting | None = None
     start: StartingPoint | None = None
     denied: Reason | None = None  # the forge refused a read
 
@@ -105,14 +110,18 @@ class Candidate:
 
     @property
     def people(self) -> set[str | None]:
-        """Those who labelled it, or edited it since, and a pull request's author."""
+        """Those who labelled it, edited it since or approved its text, and its author where that matters."""
         added = [event for event in self.labellings.values() if event]
         edits = (edit for event in added for edit in edits_since(event, self.events or (), self.text))
-        author = [self.issue.author] if self.issue.is_pull else []
-        return {*(event.actor for event in added), *(edit.editor for edit in edits), *author}
+        author = [self.issue.author] if self.issue.is_pull or self.needs_approval(False) else []
+        approvers = (each.author for each in self.quoting.approvals) if self.quoting else ()
+        return {*(event.actor for event in added), *(edit.editor for edit in edits), *author, *approvers}
+
+    def needs_approval(self, by_a_writer: bool) -> bool:
+        return self.state.info is not None and needs_approval(self.state.info, by_a_writer)
 
 
-Examine = Callable[[Candidate, list[str]], Read | Worker | Reason | None]
+Examine = Callable[[Candidate, list[str]], Read | Worker | Unapproved | Reason | None]
 
 
 def decide(c: Candidate, examine: Examine | None = None) -> Read | Worker | Refusal | Reason | None:
@@ -129,8 +138,9 @@ def decide(c: Candidate, examine: Examine | None = None) -> Read | Worker | Refu
     if (known := c.refusal) and not (c.last and c.last.retry) and _still_holds(known, labels, c.uptime):
         return known
     answer = (examine or _examine)(c, labels)
-    if isinstance(answer, Reason):
-        return Refusal(answer, labels, known.since if known else c.uptime, c.uptime)
+    if isinstance(answer, Reason | Unapproved):
+        reason, post = (answer, None) if isinstance(answer, Reason) else (answer.reason, answer.post)
+        return Refusal(reason, labels, known.since if known else c.uptime, c.uptime, post)
     return answer
 
 
@@ -167,7 +177,7 @@ def _still_holds(refusal: Refusal, labels: list[str], uptime: float) -> bool:
     return is_settled and refusal.labels == labels and uptime - refusal.at < RECHECK
 
 
-def _examine(c: Candidate, labels: list[str]) -> Read | Worker | Reason:
+def _examine(c: Candidate, labels: list[str]) -> Read | Worker | Unapproved | Reason:
     if c.denied or c.issue.blockers or c.is_blocked:
         return c.denied or Cause.BLOCKED()
     if c.events is None:
@@ -184,6 +194,12 @@ def _examine(c: Candidate, labels: list[str]) -> Read | Worker | Reason:
         return Read.BLOCKERS
     if not c.is_text_fresh:
         return Read.TEXT
+    if c.needs_approval(c.issue.author in c.writers):
+        if c.quoting is None:
+            return Read.QUOTES
+        label = labelling.label or c.config.label
+        if held := unapproved(c.issue.number, c.text, c.quoting, c.writers, labelling.at, label):
+            return held
     return _with_descent(c, _worker_for(c, labelling, c.start), c.start) if c.start else Read.START
 
 

@@ -24,7 +24,7 @@ _GENERATED = re.compile(r"<!--[^>]{0,40}auto-generated.*?<!-- end [^>]*+>", re.I
 _PROOF = re.compile(r"\s*<sub>Proof of \w+: .{0,2000}?</sub>", re.S)
 # All of a revert's body but its first sentence. The log in it may hold a `</details>` of its own.
 _ABOUT_A_REVERT = re.compile(
-    r" It is the exact inverse of that merge\.|Once it is merged, slopd reopens #\d+\. "
+    r" It is the exact inverse of that merge\.|Once it is merged, slopd reopens (?:issue )?#\d+\. "
     r"|Close this pull request to keep the change\."
     r"|<details open><summary>The failure</summary>(?:\s*+(`{3,}+).*?\n\1\s*</details>|.*)",
     re.S,

@@ -53,7 +53,7 @@ def checks(s: Situation, facts: PullFacts) -> Ruling:
     if tally.failed:
         return BLOCK, Cause.CHECKS_FAILED(checks=[check.name for check in tally.failed])
     if not tally.passed or not facts.ci.checks:
-        return WAIT, Cause.AWAITS_CHECKS(checks=tally.pending + tally.absent)
+        return WAIT, Cause.AWAITS_CHECKS(checks=tally.pending + tally.absent + tally.skipped)
     return _passed("checks")
 
 

@@ -32,7 +32,7 @@ _MOST_IDLE_REPLIES, _MOST_ROUNDS = 10, 25
 def decide(s: Situation) -> Action:
     """A step that leaves the worker as it is means: wait."""
     worker, work, branch = s.worker, s.worker.work, s.branch
-    if step := _catch_up(s) or (worker.adopted and adopted.ended(s, worker.adopted)) or _ended_on_github(s):
+    if step := _catch_up(s) or (worker.adopted and adopted.ended(s, worker.adopted)) or _ended_on_forge(s):
         return step
     if s.events and (newest := max(event.id for event in s.events)) > (worker.last_event or 0):
         return Step(replace(worker, last_event=newest))
@@ -89,7 +89,7 @@ def _catch_up(s: Situation) -> Step | None:
     return Step(worker.moved(Status.VERIFYING, Cause.FOUND_PULL(pull=worker.pull)), cancels=s.run)
 
 
-def _ended_on_github(s: Situation) -> Step | None:
+def _ended_on_forge(s: Situation) -> Step | None:
     worker, pull = s.worker, s.pull.pull if s.pull else None
     if pull and pull.merged:
         ours = worker.status is Status.MERGING and pull.head == worker.work.head

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
-from slopd.model.forge import Edit, IssueEvent, IssueText
+from slopd.model.forge import Edit, IssueEvent, IssueText, RepoInfo
 from slopd.model.reason import Cause, Reason
+from slopd.settings.schema import RepoSettings
 
 
 def last_labelling(events: Sequence[IssueEvent], label: str) -> IssueEvent | None:
@@ -39,6 +40,12 @@ def trusted_labelling(
         if edit.editor not in writers:
             return Cause.UNTRUSTED_EDIT(label=label, login=edit.editor)
     return labelling
+
+
+def may_be_writer(login: str, account: str, info: RepoInfo, config: RepoSettings) -> bool:
+    """Whether the forge's yes counts. A listed bot directs nothing, whatever access it has."""
+    is_listed = login.casefold() in map(str.casefold, (account, *config.writers))
+    return not config.is_listed_bot(login) and (info.abilities.tells_writers or is_listed)
 
 
 def is_own_app(login: str, account: str) -> bool:

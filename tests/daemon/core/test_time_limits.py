@@ -16,7 +16,7 @@ from slopd.forges.github.client import Client
 from slopd.forges.limits import Limits
 from slopd.model.redact import Redactor
 from slopd.settings.certificates import Trust
-from slopd.settings.schema import GitHubSettings
+from slopd.settings.forge import GitHubSettings
 from slopd.store.timekeeper import Timekeeper
 from tests.support.world import wait_until
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from slopd.forges.github.forge import noreply_address
 from slopd.model.change import DRAFTER, FullCommit, Identity
 from slopd.model.forge import Account
 from slopd.model.worker import Adoption, Revert
@@ -143,5 +144,5 @@ def test_a_sign_off_is_added_once(draft, final):
     [("https://git.corp.example/api/v3", "git.corp.example"), ("https://api.acme.ghe.com", "acme.ghe.com")],
 )
 def test_the_accounts_address(api_url, site):
-    identity = account_identity(Account("me", 12, "A <B> Jr."), api_url)
+    identity = account_identity(Account("me", 12, "A <B> Jr.", noreply_address(Account("me", 12), api_url)))
     assert identity == ("A B Jr", f"12+me@users.noreply.{site}")

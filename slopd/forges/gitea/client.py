@@ -1,0 +1,73 @@
+"""Requests to Gitea."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+import requests
+
+from slopd.forges import tls
+from slopd.forges.client import ApiClient, Exchange, Reply
+from slopd.forges.errors import Moved, Refused, Unavailable
+from slopd.forges.limits import Limits
+from slopd.model.redact import Redactor
+from slopd.settings.certificates import Trust
+from slopd.settings.forge import GitHubSettings
+
+
+class Client(ApiClient):
+    server = "Gitea"
+    _token_advice = (
+        "Put a valid one in `GITEA_TOKEN`. In slopd.env it can be replaced while slopd runs; in its "
+        "environment it needs a restart."
+    )
+    _has_null_lists = True
+    _no_answer = (requests.RequestException, ValueError)
+
+    def __init__(
+        self, url: str, settings: GitHubSettings, trust: Trust, token: str, limits: Limits, redact: Redactor
+    ) -> None:
+        super().__init__(settings, trust, token, limits, redact)
+        self.url, self._api, self._most = url, f"{url}/api/v1", 0
+        self._session = tls.session(trust)
+        self._session.headers.update({"Accept": "application/json", "User-Agent": "slopd"})
+
+    def close(self) -> None:
+        self._session.close()
+
+    def as_nobody(self, path: str) -> Any:
+        """None where the server tells nobody who is not signed in."""
+        with suppress(Refused):
+            return self._read("GET", path, {"Authorization": ""}).data
+        return None
+
+    def _page_size(self) -> tuple[str, int]:
+        """An admin may have lowered it, and some lists do not say whether more follows."""
+        self._most = self._most or self.get("/settings/api", lambda data: int(data["max_response_items"]))
+        return "limit", self._most
+
+    def _read(self, verb: str, url: str, headers: Mapping[str, str] | None = None, body: Any = None) -> Reply:
+        try:
+            return super()._read(verb, url, headers, body)
+        except Moved as moved:  # the token follows a rename, and no other redirect
+            target = urljoin(self._api + url, moved.location)
+            if not target.startswith(f"{self._api}/repos/"):
+                place = urlsplit(target)
+                raise Unavailable(
+                    f"{self.url} redirects to {place.scheme}://{place.hostname}. Correct `forge.url`."
+                ) from None
+            return super()._read(verb, target.removeprefix(self._api), headers, body)
+
+    def _exchange(self, verb: str, url: str, headers: Mapping[str, str], body: Any) -> Exchange:
+        sent = {"Authorization": f"token {self.token}", **headers}
+        reply = self._session.request(
+            verb,
+            self._api + url,
+            headers={name: value for name, value in sent.items() if value},
+            json=body,
+            timeout=self.settings.timeout.total_seconds(),
+            allow_redirects=False,
+        )
+        received = {name.lower(): value for name, value in reply.headers.items()}
+        return reply.status_code, received, reply.content.decode(errors="replace")
