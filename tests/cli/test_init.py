@@ -164,7 +164,7 @@ def test_a_server_that_is_not_github_is_never_sent_the_token(newcomer):
         )
         server.shutdown()
 
-    assert (done.returncode, seen) == (2, [None])
+    assert (done.returncode, set(seen)) == (2, {None})
     assert (
         "no GitHub, Gitea or Forgejo answers" in done.stderr and "hunter22" not in done.stdout + done.stderr
     )

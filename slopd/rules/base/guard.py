@@ -28,7 +28,7 @@ def judge_guard(protection: Protection, base: str, now: datetime, needs_strict: 
     missing = tuple(name for name in unmet_by(protection) if needs_strict or name != "strict")
     cause, reason = _reason(protection.visibility, missing, required, base)
     if not (missing or needs_strict):
-        reason = Cause.GUARD_HOLDS_ON_CHECKS(**reason.evidence)
+        reason = Cause.GUARD_HOLDS_ON_CHECKS(base=base, checks=[check.name for check in required])
     return Guard(
         enabled=not missing,
         missing=missing,

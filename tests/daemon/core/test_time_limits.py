@@ -78,7 +78,7 @@ def test_a_read_that_timed_out_is_tried_again(server, client):
 
 
 def test_a_log_may_take_long_as_long_as_it_flows(server, client):
-    ci, job = Ci(SimpleNamespace(client=client, path="/repo")), SimpleNamespace(id=1, is_job=True)
+    ci, job = Ci(client, SimpleNamespace(name="o/n")), SimpleNamespace(id=1, is_job=True)
     moved = [OK.replace(b"200", b"302") + f"location: {server.url}/log\r\n\r\n".encode()]
     server.replies += [moved, [OK + b"\r\n", *[(b"x" * 99 + b"\n") * 200] * 16], moved, SLOW_BODY]
     assert len(list(filter(None, ci.log(job)))) == 3200
