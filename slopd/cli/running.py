@@ -35,9 +35,9 @@ def run(names: list[str]) -> None:
     except KeyringLocked as error:
         raise Failed(str(error)) from None
     except (Unusable, GitUnfit, PermissionError) as error:
-        if as_service or isinstance(error, Unusable):
-            raise NeedsPerson(message(error)) from None
-        raise
+        fix = " Give this user the right to read and write it." if isinstance(error, PermissionError) else ""
+        kind = NeedsPerson if as_service or isinstance(error, Unusable) else Failed
+        raise kind(message(error) + fix) from None
 
 
 def _run(names: list[str], as_service: bool) -> None:

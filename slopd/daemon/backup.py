@@ -1,7 +1,7 @@
 """The daily backup (step 7), and the removal of old rows, logs, refs and loose git objects."""
 
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +10,11 @@ from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.alerts import delivered_up_to
 from slopd.rules.runs.dispatch import day_of
 from slopd.rules.runs.resources import has_log_expired
-from slopd.store.backups import add_snapshot, drop_snapshots, has_snapshot_of
+from slopd.store.backups import NEAR, drop_snapshots, has_snapshot_of, is_plausible, take_snapshot
 from slopd.store.errors import StoreError
 from slopd.store.pruning import delivered_work, fold_runs, prune
 
 _SMALL_LOG = 16 * 1024  # not worth a file of its own
-_NEAR = timedelta(hours=12)  # to the forge's last word: a date that is further off may be wrong
 
 
 def daily_backup(context: Context) -> None:
@@ -36,7 +35,7 @@ def daily_backup(context: Context) -> None:
 
 def _back_up(context: Context, today: datetime) -> Path | None:
     try:
-        return add_snapshot(context.home.database, context.home.backups, today)
+        return take_snapshot(context.home.database, context.home.backups, today)
     except StoreError as error:
         if not context.store.events.since(["backup.failed"], day_of(context.clock.now())):
             step = "slopd tries again each cycle."
@@ -46,9 +45,10 @@ def _back_up(context: Context, today: datetime) -> Path | None:
 
 def _drop_backups(context: Context, today: datetime) -> None:
     """A date that the forge has not borne out waits for its reply, which makes the day's pruning due."""
-    now, witnessed = context.clock.now(), context.clock.witnessed
-    if witnessed is None or context.clock.is_borne_out or now - witnessed < _NEAR:
-        drop_snapshots(context.home.backups, now + _NEAR, today)
+    clock, folder = context.clock, context.home.backups
+    gives_no_dates = clock.has_heard and clock.witnessed is None
+    if clock.is_borne_out or gives_no_dates or is_plausible(today, clock.witnessed, folder):
+        drop_snapshots(folder, clock.now() + NEAR, today)
 
 
 def tidy_clone(repo: WatchedRepo) -> None:

@@ -4,7 +4,7 @@ import os
 import shlex
 import sqlite3
 from contextlib import closing, suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from slopd.store.errors import StoreError, Unusable, advice_for
@@ -12,6 +12,7 @@ from slopd.store.files import put_in_place
 from slopd.store.schema import connect_to_read, revision_of, revisions
 
 KEPT = 7
+NEAR = timedelta(hours=12)  # to the forge's last word: a date that is further off may be wrong
 _PREFIX = "slopd-backup-"
 _COMPANIONS = ("-wal", "-shm", "-journal")
 
@@ -22,17 +23,16 @@ def snapshots(folder: Path, now: datetime | None = None) -> list[Path]:
     return sorted(folder.glob(f"{_PREFIX}*.db"), key=lambda path: (path.name <= latest, path.name))
 
 
+def of_day(folder: Path, day: datetime) -> list[Path]:
+    return list(folder.glob(f"{_PREFIX}{day:%Y-%m-%d}T*.db"))
+
+
 def has_snapshot_of(folder: Path, day: datetime) -> bool:
-    return any(_of_day(folder, day))
+    return any(of_day(folder, day))
 
 
 def take_snapshot(database: Path, folder: Path, now: datetime) -> Path:
-    target = add_snapshot(database, folder, now)
-    drop_snapshots(folder, now, now)
-    return target
-
-
-def add_snapshot(database: Path, folder: Path, now: datetime) -> Path:
+    """It drops none, since `now` may be wrong."""
     target = folder / _name(now)
     try:
         folder.mkdir(exist_ok=True)
@@ -42,9 +42,15 @@ def add_snapshot(database: Path, folder: Path, now: datetime) -> Path:
     return target
 
 
+def is_plausible(today: datetime, last_heard: datetime | None, folder: Path) -> bool:
+    """Whether a date that no reply has borne out fits the forge's last word, and the backups."""
+    is_near = last_heard is not None and abs(today - last_heard) < NEAR
+    return is_near and all(path.name <= _name(today) for path in snapshots(folder))
+
+
 def drop_snapshots(folder: Path, latest: datetime, today: datetime) -> None:
     """All but the newest. The day's own stays, and takes no other's place if it is dated after `latest`."""
-    own = max(_of_day(folder, today), default=None)
+    own = max(of_day(folder, today), default=None)
     for old in snapshots(folder, latest)[:-KEPT]:
         if old != own:
             with suppress(OSError):  # the next day tries again
@@ -117,10 +123,6 @@ def copy_database(source: Path, target: Path) -> None:
 def remove_database(path: Path) -> None:
     for suffix in ("", *_COMPANIONS):
         Path(f"{path}{suffix}").unlink(missing_ok=True)
-
-
-def _of_day(folder: Path, day: datetime) -> list[Path]:
-    return list(folder.glob(f"{_PREFIX}{day:%Y-%m-%d}T*.db"))
 
 
 def _name(moment: datetime) -> str:

@@ -1,5 +1,6 @@
 """The database's files: noticing that they are no longer the open ones, and getting copies onto the disk."""
 
+import errno
 import fcntl
 import os
 import shutil
@@ -17,7 +18,7 @@ class OpenFiles:
     def __init__(self, path: Path) -> None:
         """A connection must be open from now on, since the last one to close deletes the WAL."""
         self._path, self._loss = path, ""
-        self._known = {each: each.stat() for each in (path, Path(f"{path}-wal"), Path(f"{path}-shm"))}
+        self._known = {each: each.stat() for each in _files_of(path)}
         self._file = os.open(path, os.O_RDONLY)  # once: closing any descriptor drops SQLite's locks
 
     def check(self) -> None:
@@ -56,12 +57,23 @@ class OpenFiles:
         return os.pread(self._file, 1, _MODE_AT) != _WAL_MODE
 
 
+def require_access(database: Path) -> None:
+    """SQLite would tell of a missing permission as it does of a failing disk."""
+    for path in _files_of(database):
+        if not os.access(path, os.R_OK | os.W_OK) and path.exists():
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+
 def put_in_place(draft: Path, target: Path) -> None:
     """So that it is there, and whole, after a power cut. No connection may have it open."""
     _sync(draft)
     draft.replace(target)
     with suppress(OSError):  # not every file system syncs folders
         _sync(target.parent)
+
+
+def _files_of(database: Path) -> list[Path]:
+    return [Path(f"{database}{suffix}") for suffix in ("", "-wal", "-shm")]
 
 
 def _sync(path: Path) -> None:

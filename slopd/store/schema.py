@@ -10,6 +10,7 @@ from slopd.store.database import Database
 from slopd.store.errors import StoreError, Unusable
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
+_SECONDS = 600
 
 
 def revisions() -> list[str]:
@@ -35,11 +36,15 @@ def migrate(path: Path) -> None:
     if "alembic" in sys.modules:
         _upgrade(path)
         return
-    child = subprocess.run([sys.executable, "-P", "-m", __name__, path], capture_output=True, text=True)
+    command, failed = [sys.executable, "-P", "-m", __name__, str(path)], f"Cannot bring {path} up to date"
+    try:
+        child = subprocess.run(command, capture_output=True, text=True, timeout=_SECONDS)
+    except subprocess.TimeoutExpired:
+        raise StoreError(f"{failed}: it did not finish in {_SECONDS} s. Check the disk's health.") from None
     if child.returncode:
         cause = child.stderr.strip().rpartition("\n")[2].removeprefix("slopd.store.errors.StoreError: ")
-        kind = StoreError if "database is locked" in cause else Unusable  # each try would rotate the backups
-        raise kind(f"Cannot bring {path} up to date; it is unchanged. {cause}")
+        kind = StoreError if "database is locked" in cause else Unusable
+        raise kind(f"{failed}; it is unchanged. {cause}")
 
 
 def _upgrade(path: Path) -> None:

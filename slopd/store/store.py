@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
@@ -12,9 +13,9 @@ from slopd.model.thread import Remark
 from slopd.model.worker import Worker
 from slopd.store import backups
 from slopd.store.database import Database
-from slopd.store.errors import Outdated
+from slopd.store.errors import Outdated, StoreError
 from slopd.store.events import Events
-from slopd.store.files import put_in_place
+from slopd.store.files import put_in_place, require_access
 from slopd.store.firings import Firings
 from slopd.store.inbox import Inbox
 from slopd.store.journal import Journal
@@ -48,10 +49,10 @@ class Store:
         """For the daemon, which holds the lock: creates the database, or checks and migrates it."""
         if not path.exists():
             _create(path)
+        require_access(path)
         backups.refuse_if_unusable(path, _backups(path), thorough=True, now=clock.now())
         if revision_of(path) != revisions()[-1]:
-            backups.take_snapshot(path, _backups(path), clock.now())
-            migrate(path)
+            _upgrade(path, clock.now())
         store = cls._resumed(path, clock)
         store.clock.start()
         return store
@@ -103,6 +104,18 @@ class Store:
 
 def _backups(path: Path) -> Path:
     return path.with_name("backups")
+
+
+def _upgrade(path: Path, now: datetime) -> None:
+    """A failed try changes nothing, and each start and command tries again, so a day keeps one's backup."""
+    earlier = backups.of_day(_backups(path), now)
+    snapshot = backups.take_snapshot(path, _backups(path), now)
+    try:
+        migrate(path)
+    except StoreError:
+        if earlier and snapshot not in earlier:
+            snapshot.unlink()
+        raise
 
 
 def _create(path: Path) -> None:

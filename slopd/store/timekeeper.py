@@ -17,6 +17,7 @@ class Timekeeper:
     def __init__(self, machine: Clock) -> None:
         self._machine, self._lock = machine, threading.RLock()
         self.witnessed: datetime | None = None
+        self.has_heard = False  # any reply since the start, with a date or without
         self.corrections = deque[Correction]()  # which the stored times have not had yet
         self._offset, self._awake_at_zero = timedelta(0), -machine.monotonic()
         self._lead = machine.now().timestamp() - machine.monotonic()  # of the calendar; only a jump alters it
@@ -85,6 +86,7 @@ class Timekeeper:
                 return
             if date is None:
                 self._do_without_dates()
+                self.has_heard = True
                 return
             date = self._running_on(date)
             ahead = now - timedelta(seconds=self.elapsed() - asked) - date
@@ -101,7 +103,7 @@ class Timekeeper:
                 self.corrections.append(Correction(set_back=unexplained * (unexplained > _DRIFT)))
             if date > now or ahead > _SLACK:
                 self._offset += date - now
-            self.witnessed = date
+            self.witnessed, self.has_heard = date, True
 
     def _running_on(self, date: datetime) -> datetime:
         """A date that keeps coming, as from a cache, is as much older as it has been coming."""

@@ -4,10 +4,12 @@ import os
 import plistlib
 import re
 import socket
+import sqlite3
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
@@ -15,6 +17,7 @@ from slopd.daemon.loop import Loop
 from slopd.service.launchd import Launchd
 from slopd.service.manager import Service
 from slopd.service.systemd import Systemd
+from slopd.store.schema import migrate, revision_of, revisions
 from tests.support.forked import Slopd
 from tests.support.world import wait_until
 
@@ -26,7 +29,7 @@ def serve(world):
     stream = f"{journal.stat().st_dev}:{journal.stat().st_ino}"
     variables = {"JOURNAL_STREAM": stream, "NOTIFY_SOCKET": str(world.folder / "notify")}
     world.configure(cycle="200ms")
-    return lambda **more: Slopd(["run"], world.environ | variables | more, journal)
+    return lambda first="", **more: Slopd(["run"], world.environ | variables | more, journal, first=first)
 
 
 def says(daemon, words):
@@ -72,6 +75,43 @@ def test_it_stays_stopped_for_what_only_a_person_can_mend(world, serve, lacking)
         assert daemon.wait() == 2
     advice = "install git" if lacking == "git" else "slopd restore"
     assert re.fullmatch(f"<3>.*{advice}.*\n", daemon.output.read_text())
+
+
+def test_it_stays_stopped_after_a_migration_that_fails(world, serve):
+    migrate(world.home.database)
+    with closing(sqlite3.connect(world.home.database)) as other, other:  # so that a table is made twice
+        other.execute("UPDATE alembic_version SET version_num = ?", revisions()[:1])
+
+    with serve(first="import sys; del sys.modules['alembic']") as daemon:  # as in a real start
+        assert daemon.wait() == 2
+
+    assert re.fullmatch("(<3>.*\n)+", said := daemon.output.read_text())
+    assert "it is unchanged" in said and "already exists" in said
+    assert revision_of(world.home.database) == revisions()[0]
+
+
+@pytest.mark.parametrize(("name", "mode"), [("slopd.lock", 0), ("slopd.db", 0), ("slopd.db", 0o400)])
+def test_it_stays_stopped_for_a_file_that_it_may_not_use(world, serve, name, mode):
+    """As `sudo slopd` leaves them."""
+    world.step()
+    world.stop()
+    (world.home.path / name).chmod(mode)
+    drop = "from tests.support.unprivileged import drop_privileges; drop_privileges()"
+
+    with serve(first=drop if os.geteuid() == 0 else "") as daemon:
+        assert daemon.wait(20) == 2
+
+    assert re.fullmatch(f"<3>Cannot use .*/{name}: Permission denied.*\n", daemon.output.read_text())
+
+
+def test_a_stop_that_hangs_is_cut_short(world, serve):
+    hang = """import time, slopd.cli.running, slopd.daemon.boot
+slopd.cli.running.STOP_SECONDS = 8.2
+slopd.daemon.boot.Daemon.stop = lambda self: time.sleep(600)"""
+    with serve(first=hang) as daemon:
+        assert says(daemon, "Watching")
+        daemon.terminate()
+        assert daemon.wait(10) == 1
 
 
 def test_launchds_log_stays_small(world):

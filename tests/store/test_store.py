@@ -140,17 +140,15 @@ def test_the_wal_shrinks_once_a_viewer_has_left(store, path):
     assert wal.stat().st_size <= 4 * 2**20 and store.database.scalar("PRAGMA fullfsync") == 1
 
 
-def test_a_backup_is_on_the_disk_before_the_oldest_goes(store, path, tmp_path, monkeypatch):
+def test_a_backup_and_its_name_are_on_the_disk_when_it_is_taken(store, path, tmp_path, monkeypatch):
     folder, synced = tmp_path / "backups", []
-    for day in range(backups.KEPT):
-        backups.take_snapshot(path, folder, NOW + timedelta(days=day))
     monkeypatch.setattr(
         os, "fsync", lambda fd: synced.append((os.fstat(fd).st_ino, len(backups.snapshots(folder))))
     )
 
-    new = backups.take_snapshot(path, folder, NOW + timedelta(days=7))
+    new = backups.take_snapshot(path, folder, NOW)
 
-    assert synced == [(new.stat().st_ino, 7), (folder.stat().st_ino, 8)]
+    assert synced == [(new.stat().st_ino, 0), (folder.stat().st_ino, 1)]
 
 
 def test_a_bad_backup_is_not_restored(store, path, tmp_path):

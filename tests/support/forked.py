@@ -16,11 +16,14 @@ _CONTEXT.set_forkserver_preload(["tests.support.preloaded", __name__])
 class Slopd:
     """As much of Popen as the tests use. It leads a session. Its streams are files, and are appended to."""
 
-    def __init__(self, words, environ, out=os.devnull, *, err=None, given=os.devnull, cwd=None):
+    def __init__(self, words, environ, out=os.devnull, *, err=None, given=os.devnull, cwd=None, first=""):
+        """`first` is Python that the process runs before the command."""
         streams = [given, out, err or out]
         for path in streams:
             os.close(os.open(path, os.O_RDONLY | os.O_CREAT | os.O_NOCTTY))  # to be read at once
-        self._process = _CONTEXT.Process(target=_main, args=(words, environ, streams, cwd or os.getcwd()))
+        self._process = _CONTEXT.Process(
+            target=_main, args=(words, environ, streams, cwd or os.getcwd(), first)
+        )
         self._process.start()
         self.args, self.pid, self.output = words, self._process.pid, Path(out)
 
@@ -59,9 +62,10 @@ def run_slopd(words, environ, stdin="", cwd=None):
             return subprocess.CompletedProcess(words, process.wait(), out.read_text(), err.read_text())
 
 
-def _main(words, environ, streams, cwd):
+def _main(words, environ, streams, cwd, first):
     from slopd.cli.main import main
 
+    exec(first, {})
     os.setsid()
     os.chdir(cwd)
     os.environ.clear()

@@ -17,14 +17,14 @@ def unprivileged(test):
 
     @functools.wraps(test)
     def run(*args, **kwargs):
-        with ThreadPoolExecutor(1, initializer=_drop) as thread:
+        with ThreadPoolExecutor(1, initializer=drop_privileges) as thread:
             thread.submit(test, *args, **kwargs).result()
 
     is_root = sys.platform == "linux" and os.geteuid() == 0
     return pytest.mark.skipif(not is_root, reason="only root can make a folder of another user's")(run)
 
 
-def _drop():
+def drop_privileges():
     libc = ctypes.CDLL(None)
     header, sets = (ctypes.c_uint32 * 2)(_VERSION_3, 0), (ctypes.c_uint32 * 6)()
     assert libc.capget(header, sets) == 0
