@@ -61,7 +61,7 @@ def repo_cycle(repo: WatchedRepo, scheduled: bool) -> None:
 
 def machine_cycle(context: Context, pool: Pool, sensors: Sensors, repos: Repos, scheduled: bool) -> None:
     _resources(context, pool, repos, scheduled)
-    _spawn(context, pool, sensors, repos, scheduled)
+    _spawn(context, pool, sensors, repos)
     if scheduled:
         _backup(context)
         _whatever_else_fails(watch_hung_cycles, repos.values())
@@ -112,10 +112,9 @@ def _resources(context: Context, pool: Pool, repos: Repos, scheduled: bool) -> N
     _whatever_else_fails(pool.resources.watch, scheduled)
 
 
-def _spawn(context: Context, pool: Pool, sensors: Sensors, repos: Repos, scheduled: bool) -> None:
+def _spawn(context: Context, pool: Pool, sensors: Sensors, repos: Repos) -> None:
     _whatever_else_fails(spawn_runs, context, pool, repos)
-    if scheduled or sensors.polling:
-        _whatever_else_fails(sensors.poll, list(repos.values()))
+    _whatever_else_fails(sensors.poll, list(repos.values()))
 
 
 def _backup(context: Context) -> None:

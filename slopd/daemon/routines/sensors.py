@@ -14,7 +14,7 @@ from slopd.daemon.routines.triggers import start_listening
 from slopd.model.process import Launch
 from slopd.model.routine import Poll
 from slopd.rules.core.text import one_line
-from slopd.rules.routines.sensors import is_due, read
+from slopd.rules.routines.sensors import as_watermark, is_due, read, watermark_for
 from slopd.runners.local import run_process
 from slopd.runners.processes import reap
 from slopd.settings.schema import SensorSettings
@@ -39,6 +39,7 @@ def receive(repo: WatchedRepo, sensor: SensorSettings, payload: object) -> bool:
 @dataclass
 class _Polling:
     deadline: float
+    slept: float  # as it began
     stop: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
 
@@ -49,17 +50,21 @@ class Sensors:
     def __init__(self, context: Context) -> None:
         self._context, self._polls = context, context.store.memos.polls
         self.polling: dict[str, _Polling] = {}
+        self._is_closing = False
 
     def poll(self, repos: list[WatchedRepo]) -> None:
         clock = self._context.clock
         self.polling = {name: each for name, each in self.polling.items() if not each.ended.is_set()}
         self.time_out()
+        if clock.has_jumped or not clock.has_heard:  # the network may not be there yet, nor the time right
+            return
         for repo, sensor in [(each, s) for each in repos for s in each.config.sensors if s.command]:
             last, now = self._polls.get(sensor.name) or Poll(), clock.now()
-            if sensor.name not in self.polling and is_due(sensor, last, now) and not clock.has_jumped:
-                poll = replace(last, at=now, marker=secrets.token_hex(16))
+            if sensor.name not in self.polling and is_due(sensor, last, now):
+                poll = replace(last, watermark=watermark_for(last, now), at=now, marker=secrets.token_hex(16))
                 self._polls.put(poll, sensor.name)
-                self.polling[sensor.name] = _Polling(clock.monotonic() + sensor.timeout.total_seconds())
+                deadline = clock.monotonic() + sensor.timeout.total_seconds()
+                self.polling[sensor.name] = _Polling(deadline, clock.slept)
                 arguments = (repo, sensor, poll, last.marker, self.polling[sensor.name])
                 threading.Thread(target=self._work, args=arguments, daemon=True).start()
 
@@ -69,6 +74,7 @@ class Sensors:
                 each.stop.set()
 
     def close(self) -> None:
+        self._is_closing = True
         polling, deadline = list(self.polling.values()), time.monotonic() + _ENDING
         for each in polling:
             each.stop.set()
@@ -82,12 +88,16 @@ class Sensors:
             if leftover:  # the daemon died during the last poll
                 reap(leftover)
             lines, failure = self._run(sensor, poll, polling.stop)
+            was_cut = self._is_closing or self._context.clock.slept != polling.slept
             with suppress(StoreError), repo.store.transaction():  # the events and the watermark, or neither
-                watermark = poll.watermark if failure else _receive_lines(repo, sensor, poll, lines)
-                if failure and not poll.failing:
+                if not failure:
+                    poll = replace(poll, watermark=_receive_lines(repo, sensor, poll, lines), failing=False)
+                elif was_cut:  # which is not its fault, so it is due again
+                    poll = replace(poll, at=None)
+                elif not poll.failing:
                     _warn(repo, "sensor.failed", f"The sensor {sensor.name} failed: {failure}")
-                poll = replace(poll, watermark=watermark, marker="", failing=bool(failure))
-                self._polls.put(poll, sensor.name)
+                    poll = replace(poll, failing=True)
+                self._polls.put(replace(poll, marker=""), sensor.name)
         finally:
             polling.ended.set()
             self._context.wake()
@@ -124,7 +134,7 @@ class Sensors:
 
 def _receive_lines(repo: WatchedRepo, sensor: SensorSettings, poll: Poll, lines: list[str]) -> str:
     """Gives the next watermark: the last that a line names, or else the time at which this poll began."""
-    watermark, refused = poll.at.isoformat(timespec="seconds") if poll.at else "", []
+    watermark, refused = as_watermark(poll.at), []
     for line in (line for line in lines if line.lstrip().startswith("{")):  # the others are its log
         try:
             payload = json.loads(line)

@@ -17,6 +17,7 @@ from slopd.daemon.runs.runner import LiveRun, Runner
 from slopd.model.agent import Report, Role
 from slopd.model.process import Ending
 from slopd.model.run import AgentId, Result, Run, RunState
+from slopd.rules.runs.dispatch import after_sleep
 from slopd.store.tries import Pair, Try, keep_try
 
 _SAVING = 35.0  # seconds that runs have to save their work when the daemon stops
@@ -76,6 +77,7 @@ class Pool:
 
     def finish(self, run: Run, report: Report, result: Result, slept: bool = False) -> None:
         store, now, redact = self._store, self._clock.now(), self._context.redact
+        result = after_sleep(result, run.job.role) if slept else result
         result = replace(result, edited=redact(result.edited), repaired=redact.deep(result.repaired))
         with store.transaction():
             if run.agent:

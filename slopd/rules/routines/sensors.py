@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from slopd.model.routine import Poll
+from slopd.rules.core.stamps import SLACK
 from slopd.rules.core.text import cut
 from slopd.rules.routines.templates import mismatch
 from slopd.settings.schema import SensorSettings
@@ -18,6 +19,16 @@ _DEEPEST = 10
 
 def is_due(sensor: SensorSettings, last: Poll, now: datetime) -> bool:
     return not (last.at and last.at <= now < last.at + sensor.every)
+
+
+def as_watermark(moment: datetime | None) -> str:
+    return moment.isoformat(timespec="seconds") if moment else ""
+
+
+def watermark_for(last: Poll, now: datetime) -> str:
+    """A time of slopd's own that has not come yet would hide events, and nobody knows the true one."""
+    is_ahead = last.at is not None and last.at > now + SLACK and last.watermark == as_watermark(last.at)
+    return "" if is_ahead else last.watermark
 
 
 def read(sensor: SensorSettings, payload: object) -> tuple[str, dict[str, Any]]:

@@ -8,7 +8,7 @@ from datetime import datetime
 from slopd.model.agent import Role
 from slopd.model.process import Ending
 from slopd.model.reason import Cause, Reason
-from slopd.model.run import Job, Run
+from slopd.model.run import Job, Result, Run
 from slopd.rules.runs.holds import PAUSING
 from slopd.settings.schema import Settings
 
@@ -34,6 +34,12 @@ def next_try(run: Run, settings: Settings) -> Job | None:
     if ending is Ending.INTERRUPTED and run.job.tries < settings.limits.attempts:
         return replace(run.job, tries=run.job.tries + 1)
     return None
+
+
+def after_sleep(result: Result, role: Role) -> Result:
+    """A `setup` or `verify` that failed across a sleep may only have lost its connection: it runs again."""
+    by_command = result.ending is Ending.NOT_STARTED or (result.ending is Ending.EXITED and not role.is_agent)
+    return replace(result, ending=Ending.SHUT_DOWN) if by_command and result.code else result
 
 
 def day_of(now: datetime) -> datetime:

@@ -244,3 +244,22 @@ def test_an_agent_whose_connection_dies_in_a_sleep_is_not_paused(world):
 
     assert world.events("agent.") == [] and len(world.prompts("implement")) == 2
     assert world.worker().attempts == {}
+
+
+@pytest.mark.parametrize("key", ["setup", "verify"])
+def test_nor_is_a_download_that_dies_in_it_a_failure_of_the_work(world, key):
+    wait = "touch began; until [ -e awake ]; do sleep 0.02; done; exit 1"
+    world.configure({key: f"cd {world.scripts}; [ -e awake ] || {{ {wait}; }}"})
+    world.issue()
+    if key == "verify":
+        world.step()
+    world.step(wait=False)
+    world.await_file("began")
+    world.clock.jump(8 * HOUR)
+    (world.scripts / "awake").touch()
+    world.await_runs()
+
+    world.step()
+
+    assert [run.job.role for run in world.store.runs.of_worker(1)][-2:] == [key, key]
+    assert world.store.runs.of_worker(1)[-1].result.passed and world.worker().attempts == {}

@@ -282,8 +282,7 @@ def test_a_polled_sensor_has_a_watermark_that_advances_only_on_success(world, wr
     def poll(script):
         (world.home.path / "poll").write_text(f'echo "$SLOPD_WATERMARK|$GITHUB_TOKEN" >> marks\n{script}')
         world.clock.advance(300)
-        world.daemon.begin_cycle()
-        world.daemon.machine_step(True)
+        world.step()
         assert all(each.ended.wait(60) for each in world.daemon.sensors.polling.values())
         world.run()
         world.stop()
