@@ -13,7 +13,7 @@ from slopd.notify.targets import describe, send
 
 _PAUSES = (5, 15, 30, *[60] * 10, 300)  # seconds; the last repeats
 _LASTING = 3  # failures in a row
-_MOST_REJECTED = 3  # in a row: then it is the target, and not the alerts
+_MOST_REJECTED = 3  # in one try: it may be the target, and not the alerts
 
 
 class Sender(Protocol):
@@ -30,6 +30,7 @@ class Outbox:
     ) -> None:
         self._target, self._environ, self._clock, self._sender = target, environ, clock, sender
         self._failures, self._not_before = 0, float("-inf")
+        self._rejected: set[int] = set()  # since the last that arrived
         self._idle, self._stop = threading.Event(), threading.Event()
         self._idle.set()
 
@@ -65,14 +66,19 @@ class Outbox:
     def _deliver(self, alerts: Sequence[tuple[int, Alert]]) -> Undelivered | None:
         problems: list[Undelivered] = []
         for number, alert in alerts:
+            if problems and number in self._rejected:  # so that each try gets further
+                continue
             try:
                 send(self._target, alert, self._environ(), stop=self._stop)
             except Undelivered as problem:
                 problems.append(problem)
-                if not isinstance(problem, Rejected) or len(problems) == _MOST_REJECTED:
+                if not isinstance(problem, Rejected):
+                    break
+                self._rejected.add(number)
+                if len(problems) == _MOST_REJECTED:
                     break
             else:
-                problems, self._failures = [], 0
+                problems, self._failures, self._rejected = [], 0, set()
                 self._sender.delivered(number)
         return problems[-1] if problems else None
 

@@ -6,11 +6,10 @@ Every target has a cursor of its own, which moves past an alert only once that i
 import hashlib
 import sys
 import time
-from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import count, islice
 
 from slopd.daemon.core.context import Context
 from slopd.model.event import Alert, Event
@@ -31,6 +30,7 @@ class Alerts:
         self._context = context
         self._targets: tuple[str, ...] | None = None
         self._feeds: dict[str, _Feed] = {}
+        self._unstored_numbers = count(-1, -1)  # no event has one
         with suppress(StoreError):
             self._follow_settings()
 
@@ -46,8 +46,9 @@ class Alerts:
         event = Event(
             kind, self._context.redact(message), self._context.clock.now(), data={"next_step": next_step}
         )
-        for feed in self._feeds.values():
-            feed.unstored.extend(filter(None, [alert_for(event, None)]))
+        if alert := alert_for(event, None):
+            for feed in self._feeds.values():
+                feed.unstored[next(self._unstored_numbers)] = alert
 
     def close(self) -> None:
         """What has not arrived after a short wait is sent after the next start."""
@@ -93,18 +94,25 @@ class _Feed:
     def __init__(self, context: Context, target: str, start: int) -> None:
         self._context, self._target, self._key = context, target, _key(target)
         self._read = self._saved = start
-        self.unstored = deque[Alert]()
+        self.unstored: dict[int, Alert] = {}
+        self._under_way: list[int] = []
         self.outbox = Outbox(target, lambda: context.environ, context.clock, self)
 
     def catch_up(self) -> None:
+        if not self.outbox.is_ready:
+            return
+        alerts = list(self.unstored.items())
         with suppress(StoreError):
-            if self.outbox.is_ready and (alerts := [(0, self.unstored[0])] if self.unstored else self._due()):
-                self.outbox.send(alerts, self._context.wake)
+            alerts += self._due()
+        if alerts:
+            self._under_way = [number for number, _ in alerts]
+            self.outbox.send(alerts, self._context.wake)
 
     def delivered(self, number: int) -> None:
         store = self._context.store
-        if not number:
-            self.unstored.popleft()
+        for passed in self._under_way[: self._under_way.index(number) + 1]:
+            self.unstored.pop(passed, None)
+        if number < 0:
             return
         self._read = number
         with suppress(StoreError), store.transaction():

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from slopd.notify.errors import Rejected
 from tests.notify.receivers import TOKEN, Desktop, Hook
 from tests.support.world import wait_until
 
@@ -162,3 +163,33 @@ def test_an_alert_is_tried_until_it_arrives_and_one_that_is_refused_holds_up_no_
     alerts.stop()
 
     assert causes(hook, 5) == ["first"] * 4 + ["second"] and len(world.events("alert.undelivered")) == 1
+
+
+def test_nor_do_several_that_are_refused_or_one_that_could_not_be_stored(world, alerts, monkeypatch):
+    tried = []
+
+    def send(target, alert, environ, stop):
+        tried.append(alert.body.splitlines()[0])
+        if tried[-1].startswith("refused"):
+            raise Rejected("It answered HTTP 400.")
+
+    def arrives(words):
+        return wait_until(lambda: world.clock.advance(600) or alerts.send() or tried[-1:] == [words], 5)
+
+    monkeypatch.setattr("slopd.notify.outbox.send", send)
+    alerts.follow("desktop")
+    unstored = world.daemon._alerts.send_unstored
+    unstored("daemon.store_down", "refused, and not stored", "Wait.")
+    happen(world, "first")
+    arrives("first")
+
+    for number in range(5):
+        happen(world, f"refused {number}")
+    happen(world, "second")
+    arrives("second")
+
+    before = len(tried)
+    unstored("daemon.store_down", "third", "Wait.")
+    arrives("third")
+    alerts.stop()
+    assert tried[before:] == ["third"]
