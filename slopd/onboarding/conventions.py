@@ -40,6 +40,7 @@ _WAIVED = re.compile(
     re.IGNORECASE,
 )
 _MOST_FETCHED = 10  # each costs a request
+_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,10 @@ def _asks(pattern: str, sentence: str) -> bool:
 def _ssh_keygen(*words: str) -> str:
     if not (program := shutil.which("ssh-keygen")):
         raise SettingsError("Signing needs ssh-keygen. Install OpenSSH's client, and put it on PATH.")
-    done = subprocess.run([program, *words], stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    try:
+        done = subprocess.run([program, *words], input="", capture_output=True, text=True, timeout=_SECONDS)
+    except subprocess.TimeoutExpired:
+        raise SettingsError(f"ssh-keygen did not finish in {_SECONDS} s. Try it on {words[-1]}.") from None
     if done.returncode:
         raise SettingsError(f"ssh-keygen failed: {' '.join(done.stderr.split())[-300:]}")
     return done.stdout

@@ -9,6 +9,7 @@ from pathlib import Path
 from slopd.settings.addresses import parse_repo
 
 _CONFIGURING = ("GIT_CONFIG", "GIT_EXEC_PATH", "GIT_CEILING_DIRECTORIES")
+_SECONDS = 600
 
 
 class Unfit(Exception):
@@ -98,7 +99,14 @@ def _run(folder: Path, *args: str) -> subprocess.CompletedProcess[bytes]:
     env = {k: v for k, v in os.environ.items() if k.startswith(_CONFIGURING) or not k.startswith("GIT_")}
     env |= {"LC_ALL": "C", "GIT_NO_REPLACE_OBJECTS": "1", "GIT_ALLOW_PROTOCOL": "none"}
     command = ["git", "-C", str(folder), *args]
-    return subprocess.run(command, env=env, input=b"", capture_output=True, start_new_session=True)
+    try:
+        return subprocess.run(
+            command, env=env, input=b"", capture_output=True, start_new_session=True, timeout=_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise Unfit(
+            f"Git did not finish reading {folder} in {_SECONDS} s. Check it with `git fsck`."
+        ) from None
 
 
 def _text(output: bytes) -> str:
