@@ -80,14 +80,15 @@ class _Connection:
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     async def _client(self) -> Client:
-        self._connected = self._connected or await Client.connect(
-            self._settings.address or "",
-            namespace=self._settings.namespace,
-            api_key=self._api_key,
-            tls=self._tls,
-            identity=self._identity,
-            runtime=_quiet_runtime(),
-        )
+        async with asyncio.timeout(_PATIENCE):
+            self._connected = self._connected or await Client.connect(
+                self._settings.address or "",
+                namespace=self._settings.namespace,
+                api_key=self._api_key,
+                tls=self._tls,
+                identity=self._identity,
+                runtime=_quiet_runtime(),
+            )
         return self._connected
 
 

@@ -8,7 +8,8 @@ import hashlib
 import re
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from slopd.workspace.clone import ASIDE, SHA, Clone, Remote
@@ -19,6 +20,7 @@ from slopd.workspace.packs import writing_packs
 
 _CHUNK, _CHECKSUM = 2**20, 20
 _SAVED = "refs/slopd/"
+_Fetch = Callable[[str], bool]  # tries to get a commit, and says whether the clone has it
 
 
 @as_git_error("examine the clone")
@@ -33,12 +35,17 @@ def is_damaged(clone: Clone) -> bool:
     return False
 
 
-@as_git_error("mend the clone")
 def mend(clone: Clone, remote: Remote, base: str) -> list[str]:
     """Gives the names of the saved refs that are beyond repair."""
+    return mend_from(clone, partial(clone.fetch, remote, base), partial(clone.fetch_commit, remote))
+
+
+@as_git_error("mend the clone")
+def mend_from(clone: Clone, fetch_base: Callable[[], str | None], fetch: _Fetch) -> list[str]:
+    """The same from any source. `fetch_base` gets the whole history, and gives its tip."""
     aside = clone.path / ASIDE
     _set_aside(clone, aside)
-    known, lost = list(filter(None, [clone.fetch(remote, base)])), []
+    known, lost = list(filter(None, [fetch_base()])), []
     saved = {
         ref.relative_to(aside / _SAVED).as_posix(): ref
         for ref in (aside / _SAVED).rglob("*")
@@ -46,8 +53,8 @@ def mend(clone: Clone, remote: Remote, base: str) -> list[str]:
     }
     heads = {name: file.read_text(errors="replace").strip() for name, file in sorted(saved.items())}
     for sha in filter(SHA.fullmatch, heads.values()):
-        if not _salvage(clone, remote, sha, known):
-            _fetch_ancestors(clone, remote, sha)
+        if not _salvage(clone, fetch, sha, known):
+            _fetch_ancestors(clone, fetch, sha)
     for name, sha in heads.items():  # only now, since what was fetched for one may mend another
         if not (SHA.fullmatch(sha) and clone.has(sha)):
             lost.append(name)
@@ -88,7 +95,7 @@ def _set_aside(clone: Clone, aside: Path) -> None:
     clone.forget_answers()
 
 
-def _salvage(clone: Clone, remote: Remote, sha: str, known: list[str]) -> bool:
+def _salvage(clone: Clone, fetch: _Fetch, sha: str, known: list[str]) -> bool:
     """From the sound parts of the bad packs, by their index or else in order; or from the server."""
     aside = clone.path / ASIDE
     if clone.has(sha):
@@ -99,16 +106,16 @@ def _salvage(clone: Clone, remote: Remote, sha: str, known: list[str]) -> bool:
         if not (unpacked := pack.with_suffix(".unpacked")).exists():
             clone.git("unpack-objects", "-r", "-q", stdin=pack.open("rb"), ok=None)
             unpacked.touch()
-    return clone.fetch_commit(remote, sha)
+    return fetch(sha)
 
 
-def _fetch_ancestors(clone: Clone, remote: Remote, sha: str) -> None:
+def _fetch_ancestors(clone: Clone, fetch: _Fetch, sha: str) -> None:
     """Unpushed work may stand on commits that the server has on another branch than the base."""
     unpushed = [sha]
     for commit in unpushed:
         header = clone.git("cat-file", "commit", commit, ok=None).text.partition("\n\n")[0]
         for parent in re.findall(r"^parent (\w{40})$", header, re.M):
-            if parent not in unpushed and not clone.fetch_commit(remote, parent):
+            if parent not in unpushed and not fetch(parent):
                 unpushed.append(parent)
 
 

@@ -302,9 +302,9 @@ def keep_work(clone: Clone, run: int, marker: str, job: Job, head: str, result: 
         joined = head != job.head and clone.contains(head, merging.other)
         unresolved = tuple(path for path in merging.conflicts if path in marked or not joined)
     changed = clone.tree(head) != clone.tree(job.origin)
-    paths = clone.changed_paths(job.head, head) if changed and not merging else ()
+    paths = clone.changed_paths(job.origin, head) if changed and not merging else ()
     edited = listing([path for path in merging.conflicts if path not in unresolved] if merging else paths, 20)
-    repaired = clone.changed_paths(job.origin, head) if job.role in (Role.FIX_VERIFY, Role.FIX_CI) else ()
+    repaired = paths if job.role in (Role.FIX_VERIFY, Role.FIX_CI) else ()
     return replace(
         result, head=head, changed=changed, edited=edited, repaired=repaired, unresolved=unresolved
     )

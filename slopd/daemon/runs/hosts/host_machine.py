@@ -3,7 +3,7 @@
 import math
 import threading
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +21,7 @@ from slopd.model.clock import Clock
 from slopd.model.process import Sandbox
 from slopd.model.redact import Redactor
 from slopd.rules.core.explain import explain
+from slopd.rules.core.text import listing
 from slopd.rules.runs.resources import too_tight
 from slopd.runners.memory import OomKills
 from slopd.runners.processes import reap
@@ -29,6 +30,7 @@ from slopd.runners.sandbox import Probe
 from slopd.settings.home import Home
 from slopd.settings.schema import Settings
 from slopd.settings.source import SettingsSource
+from slopd.workspace import repair
 from slopd.workspace.clone import Clone
 from slopd.workspace.errors import GitError
 
@@ -46,6 +48,7 @@ class Machine:
         self.oom_kills = OomKills()
         self._logs = home.logs / "host"
         self._clones: dict[str, Clone] = {}
+        self._mending = threading.Lock()
         self._busy: set[Path] = set()
         self._began = clock.now().timestamp() - clock.monotonic()  # as if the calendar had never jumped
         self._used_at: dict[Path, float] = {}  # in time awake
@@ -92,6 +95,18 @@ class Machine:
 
     def clone(self, repo: str) -> Clone:
         return self._clones.setdefault(repo, Clone(self.home.clone(repo), self.environ))
+
+    def mend(self, clone: Clone, fetch_base: Callable[[], str]) -> bool:
+        """Whether git has complained of the clone. If that was damage, it is now mended."""
+        if not clone.is_suspect:
+            return False
+        with self._mending:
+            if repair.is_damaged(clone):
+                lost = repair.mend_from(clone, fetch_base, clone.has)
+                own = [name for name in lost if name.startswith("rescued/")]  # the daemon has the rest
+                saved = f"These could not be read: {listing(own)}." if own else "All rescued work is kept."
+                logger.warning("The clone {} was damaged, and is mended. {}", clone.path, saved)
+        return True
 
     def new_log(self) -> Path:
         return self._logs / f"{uuid.uuid4().hex}.log"

@@ -110,23 +110,35 @@ class HostRun:
                     self.process = process
                     watch(process)
 
-            log.write(f"slopd: on the host {machine.name}")
-            self._fetch(clone, plan)
-            execution = Execution(order, clone, folder, log, machine.redact, self.stop, progress)
-            result = execution.perform(Host(machine.home, machine.environ))
-        self._report = execution.report
-        return result
+            def attempt() -> Result:
+                try:
+                    if not all(map(clone.has, order.job.commits)) or clone.tags() != plan.tags:
+                        self._fetch(clone, plan)
+                except GitError as error:
+                    return failure(order.run, error, machine.redact)
+                execution = Execution(order, clone, folder, log, machine.redact, self.stop, progress)
+                result = execution.perform(Host(machine.home, machine.environ))
+                self._report = execution.report
+                return result
 
-    def _fetch(self, clone: Clone, plan: Plan) -> None:
+            log.write(f"slopd: on the host {machine.name}")
+            mend = partial(machine.mend, clone, partial(self._fetch, clone, plan))
+            mend()
+            result = attempt()
+            is_unbegun = result.ending is Ending.INTERRUPTED and not self._launched
+            return attempt() if is_unbegun and mend() else result
+
+    def _fetch(self, clone: Clone, plan: Plan) -> str:
+        """All the job's commits. Gives the base's."""
         job = plan.order.job
-        if not all(map(clone.has, job.commits)) or clone.tags() != plan.tags:
-            with TemporaryFile(dir=self._machine.home.path) as file:
-                fetch = partial(self._client.fetch_commits, self._ticket, known_commits(clone), file)
-                self._retry(fetch, self.stop)
-                read_bundle(clone, file, trusted=True)
-            note_known(clone, "base", job.fork)
-            note_known(clone, plan.worktree, job.head)
-            clone.set_tags(plan.tags)
+        with TemporaryFile(dir=self._machine.home.path) as file:
+            fetch = partial(self._client.fetch_commits, self._ticket, known_commits(clone), file)
+            self._retry(fetch, self.stop)
+            read_bundle(clone, file, trusted=True)
+        note_known(clone, "base", job.fork)
+        note_known(clone, plan.worktree, job.head)
+        clone.set_tags(plan.tags)
+        return job.fork
 
     def _send_back(self, clone: Clone, job: Job, result: Result) -> None:
         client, ticket, leaving = self._client, self._ticket, self._leaving

@@ -69,9 +69,11 @@ class RemoteRunner:
         return self._open(LiveRun(run, repo))
 
     def take_over(self, run: Run) -> LiveRun | None:
-        if run.due_at is None or run.delivered:
+        """By time awake, since the date may be wrong at a start. Its host has counted the downtime."""
+        if run.due_at is None or run.started_at is None or run.delivered:
             return None
-        deadline = self._clock.monotonic() + (run.due_at - self._clock.now()).total_seconds()
+        used = self._clock.awake() - run.started_awake
+        deadline = self._clock.monotonic() + (run.due_at - run.started_at).total_seconds() - used
         return self._open(LiveRun(run, None, deadline, report=run.report))
 
     def carry_out(self, live: LiveRun) -> None:
@@ -162,7 +164,7 @@ class RemoteRunner:
         with self._noting:
             if error is None:
                 self._outage = None
-            elif self._outage is None:
+            elif self._outage is None and not self._clock.has_jumped:  # the network may not be back yet
                 self._outage = Cause.TEMPORAL_DOWN(self._context.redact(str(error)))
                 why = explain(self._outage)
                 message = f"{why.text} {why.detail}"
