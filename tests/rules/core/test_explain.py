@@ -29,7 +29,7 @@ def test_every_cause_is_given_exactly_the_evidence_that_its_words_need():
                     cause
                 )
                 used.add(cause)
-    of_exceptions = {cause for cause in CAUSES.values() if fields(cause) == {"error"}}
+    of_exceptions = {cause for cause in CAUSES.values() if fields(cause) - {"fix"} == {"error"}}
     assert used | of_exceptions == set(CAUSES.values()) - {Cause.RECORDED}
 
 
