@@ -151,7 +151,7 @@ MUTANTS = {
     ),
     "untracked-file-comes-back": Mutant(
         "workspace.worktree:Worktree.collect",
-        "git_dir.staged() or Staged(tree_entries(clone.git, tip) if tip else snapshot.start)",
+        "git_dir.staged() or Staged(clone.entries(tip) if tip else snapshot.start)",
         "Staged(snapshot.start)",
         ("untrack",),
     ),

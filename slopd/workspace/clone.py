@@ -1,30 +1,32 @@
 """slopd's own bare clone of a repository, and its fetches and pushes. No run ever writes to it."""
 
-import base64
 import os
 import posixpath
 import re
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar, cast
 
 from slopd.model.change import DRAFTER, Change, Commit, Merged
-from slopd.settings.certificates import Trust
 from slopd.workspace.command import Git, Result, nul_separated, printable
 from slopd.workspace.diff import readable_diff
-from slopd.workspace.errors import GitError, PushRefused, PushRejected, as_git_error
+from slopd.workspace.entries import Entries, entries_in, tree_entries
+from slopd.workspace.errors import GitError, PushRejected, as_git_error
 from slopd.workspace.files import delete
 from slopd.workspace.packs import writing_packs
-from slopd.workspace.patch import DIFF, Patch, read_patch
+from slopd.workspace.patch import Patch, changed_files, read_patch
+from slopd.workspace.remote import Remote as Remote
+from slopd.workspace.remote import call, failure, push_failure
 
 SHA = re.compile(r"[0-9a-f]{40}")
 READ_LIMIT = 256 * 1024
 ASIDE = "damaged"  # a folder in the clone, while it is being mended
 _ANSWERS_KEPT = 512
+_LISTINGS_KEPT, _SHORT_LISTING = 8, 128 * 1024
 _DAMAGE = re.compile(
     r"corrupt|is empty|inflate|broken ref|bad (config|tree|packed|object refs)|missing (blob|tree)|packfile"
     r"|(unable to|could not) read (tree|sha1|[0-9a-f]{40})|unable to unpack|index file|not a git repository"
@@ -36,16 +38,6 @@ _FETCH = ("fetch", "--quiet", "--no-tags", "--no-write-fetch-head", "--no-recurs
 _PARTS = ("HEAD", "config", "objects/pack", "refs")
 _TAGS = "refs/tags/"
 _T = TypeVar("_T")
-_MOVED = re.compile(r"\[rejected\]|cannot lock ref|failed to update ref|incorrect old value")
-_UNKNOWN_AUTHORITY = re.compile(r"certificate verification failed|local issuer|self.signed certificate")
-_SERVER_TROUBLE = re.compile(r"unpacker error|internal server error|commit_refs|\((failure|failed)\)", re.I)
-
-
-@dataclass(frozen=True)
-class Remote:
-    url: str
-    token: str = field(repr=False)
-    trust: Trust = field(default_factory=Trust)
 
 
 @dataclass(frozen=True)
@@ -69,6 +61,7 @@ class Clone:
         self.identity = DRAFTER
         self._git = git = replace(Git.isolated(self.path, environ), listen=self._listen)
         self._answers = lru_cache(_ANSWERS_KEPT)(lambda question, *args: question(git, *args))
+        self._listings = lru_cache(_LISTINGS_KEPT)(self._short_listing)
         self.is_suspect = (self.path / ASIDE).exists()  # of damage
         self._creating = threading.Lock()
         self._fetching = threading.Lock()
@@ -87,20 +80,28 @@ class Clone:
             self._make_way(tracking)
             result = self._download(remote, f"+{_ref('heads', branch)}:{tracking}")
             if result.status == 0:
-                return self._resolve(tracking)
+                return self._fetched(tracking)
         if "couldn't find remote ref" in result.err:
             return None
-        raise _failure(f"fetch {branch}", result)
+        raise failure(f"fetch {branch}", result)
 
-    def fetch_tags(self, remote: Remote) -> None:
-        """Many projects take their version from a tag."""
+    def fetch_tags(self, remote: Remote, branch: str | None = None) -> str | None:
+        """Many projects take their version from a tag. With a branch, fetches that too and gives its tip."""
+        tracking = branch and _ref("remotes/origin", branch)
         with self._fetching, as_git_error("fetch the tags"):
             for lock in [*(self.path / _TAGS).rglob("*.lock"), self.path / "packed-refs.lock"]:
                 delete(lock)  # a killed git's
-            if (result := self._download(remote, f"+{_TAGS}*:{_TAGS}*", "--prune")).status:
-                raise _failure("fetch the tags", result)
+            wanted = [f"+{_TAGS}*:{_TAGS}*"]
+            if branch and tracking:
+                self._make_way(tracking)
+                wanted.append(f"+{_ref('heads', branch)}:{tracking}")
+            if (result := self._download(remote, *wanted, prune=True)).status:
+                raise failure("fetch the tags", result)
+            return tracking and self._fetched(tracking)
 
     def tags(self) -> dict[str, str]:
+        if not (any((self.path / _TAGS).glob("*")) or (self.path / "packed-refs").exists()):
+            return {}
         listing = self.git("for-each-ref", "--format=%(refname)%00%(objectname)%00", _TAGS).fields
         return {ref.lstrip(): sha for ref, sha in zip(listing[::2], listing[1::2], strict=True)}
 
@@ -118,7 +119,7 @@ class Clone:
             return True
         result = self._download(remote, sha)
         if result.status and not re.search("not our ref|unadvertised object|no such remote ref", result.err):
-            raise _failure(f"fetch {sha[:7]}", result)
+            raise failure(f"fetch {sha[:7]}", result)
         return self.has(sha)
 
     def push(self, remote: Remote, sha: str, branch: str, expected: str | None = None) -> None:
@@ -127,7 +128,7 @@ class Clone:
         lease = [f"--force-with-lease={ref}:{expected}"] if expected and self.contains(sha, expected) else []
         result = call(self.git, remote, ("push", "--porcelain", *lease), f"{self._resolve(sha)}:{ref}")
         if result.status:
-            raise _push_failure(branch, result)
+            raise push_failure(branch, result)
 
     def delete_branch(self, remote: Remote, branch: str, expected_sha: str) -> bool:
         """Whether the branch is gone now. One that has moved from `expected_sha` is left alone."""
@@ -136,11 +137,11 @@ class Clone:
         result = call(self.git, remote, ("push", "--porcelain", lease), f":{ref}")
         if result.status == 0:
             return True
-        if not isinstance(error := _push_failure(branch, result), PushRejected):
+        if not isinstance(error := push_failure(branch, result), PushRejected):
             raise error
         listing = call(self.git, remote, ("ls-remote",), ref)
         if listing.status:
-            raise _failure(f"look for {branch}", listing)
+            raise failure(f"look for {branch}", listing)
         return ref not in listing.text.split()
 
     def keep(self, name: str, sha: str) -> None:
@@ -172,6 +173,7 @@ class Clone:
 
     def forget_answers(self) -> None:
         self._answers.cache_clear()
+        self._listings.cache_clear()
 
     def has(self, sha: str) -> bool:
         """Whether the commit is here with all that it needs: a killed fetch can leave part of it."""
@@ -185,7 +187,7 @@ class Clone:
     def contains(self, head: str, ancestor: str) -> bool:
         if self.has(head) and not self.has(ancestor):
             return False
-        return self.merge_base(head, ancestor) == self._resolve(ancestor)
+        return self.merge_base(ancestor, head) == self._resolve(ancestor)
 
     def merge_base(self, a: str, b: str) -> str | None:
         a, b = self._resolve(a), self._resolve(b)
@@ -207,6 +209,12 @@ class Clone:
         names = self._remembered(self._list, "ls-tree", "--name-only", "-z", sha)  # it settles most misses
         return self._remembered(self._read, sha, path) if top in names else None
 
+    def entries(self, sha: str) -> Entries:
+        """All of a commit's or a tree's. Each run asks several times, so a short listing is remembered."""
+        git = self.git
+        listing = self._listings(sha) if SHA.fullmatch(sha) else None
+        return entries_in(listing) if listing else tree_entries(git, sha)
+
     def blobs(self, sha: str, folder: str) -> dict[str, str]:
         """The id of each file directly in that folder."""
         listed = self._remembered(self._ask, "ls-tree", "-z", self._resolve(sha), f"{folder}/")
@@ -214,8 +222,7 @@ class Clone:
         return {path: about.split()[2] for about, _, path in entries if about.split()[1] == "blob"}
 
     def changed_paths(self, a: str, b: str) -> tuple[str, ...]:
-        paths = self._remembered(self._list, *DIFF, "--name-only", "-z", self._resolve(a), self._resolve(b))
-        return tuple(map(printable, paths))
+        return tuple(path for _, path in self._remembered(changed_files, self._resolve(a), self._resolve(b)))
 
     def change(self, base: str, head: str) -> Change:
         return self._patch(base, head).change
@@ -249,10 +256,20 @@ class Clone:
         text = message.replace("\0", "").strip() + "\n"
         return git("commit-tree", *flags, *options, tree, stdin=text.encode(errors="replace")).text
 
-    def _download(self, remote: Remote, what: str, *options: str) -> Result:
+    def _download(self, remote: Remote, *what: str, prune: bool = False) -> Result:
         git = self.git
         with writing_packs(self.path):
-            return call(git, remote, (*_FETCH, *options), what)
+            return call(git, remote, (*_FETCH, "--prune") if prune else _FETCH, *what)
+
+    def _fetched(self, ref: str) -> str:
+        """The fetch has checked the commit, and mostly left its name in a file."""
+        with suppress(OSError, ValueError):
+            ref = (self.path / ref).read_text().strip()
+        return self._resolve(ref)
+
+    def _short_listing(self, sha: str) -> Result | None:
+        listing = self._git("ls-tree", "-r", "-z", sha, limit=_SHORT_LISTING)
+        return listing if len(listing.out) <= _SHORT_LISTING else None
 
     def _listen(self, complaint: str) -> None:
         self.is_suspect |= bool(_DAMAGE.search(complaint))
@@ -260,7 +277,7 @@ class Clone:
     def _ensure_exists(self) -> None:
         with self._creating, as_git_error("create the clone"):
             if not all(os.path.exists(f"{self.path}/{part}") for part in _PARTS):
-                self._answers.cache_clear()
+                self.forget_answers()
                 self.path.mkdir(parents=True, exist_ok=True)
                 for lock in self.path.glob("*.lock"):
                     lock.unlink()
@@ -282,7 +299,8 @@ class Clone:
         raise GitError(f"{head[:7]} and {base[:7]} have no history in common")
 
     def _patch(self, base: str, head: str) -> Patch:
-        return self._remembered(read_patch, self._fork_point(base, head), self._resolve(head))
+        ends = self._fork_point(base, head), self._resolve(head)
+        return self._remembered(read_patch, *ends, self._remembered(changed_files, *ends))
 
     def _make_way(self, tracking: str) -> None:
         """Clear a killed git's lock, and a dead branch `a` that would block `a/b`, or the reverse."""
@@ -330,47 +348,3 @@ def _ref(namespace: str, name: str) -> str:
     if _BAD_REF.search(ref):
         raise GitError(f"{name!r} is not a valid name for a git branch")
     return ref
-
-
-def call(git: Git, remote: Remote, command: tuple[str, ...], *refs: str) -> Result:
-    """Run a network command. It is the only place where git is given the token."""
-    credential = base64.b64encode(f"x-access-token:{remote.token}".encode()).decode()
-    git = git.with_setting(f"http.{remote.url}.extraHeader", f"Authorization: Basic {credential}")
-    if remote.url.startswith("https:"):
-        bundle = _bundle_file(git.cwd, remote.trust)
-        git = git.with_env(GIT_SSL_CAINFO=bundle, GIT_PROXY_SSL_CAINFO=bundle)
-    result = replace(git, is_transfer=True)(*command, "--", remote.url, *refs, ok=None)
-    out, err = result.out, result.err
-    if _UNKNOWN_AUTHORITY.search(err):
-        err = f"{err.strip()}. {remote.trust.advice.rstrip('.')}"
-    for secret in filter(None, (credential, remote.token)):  # a server may echo what it was sent
-        out, err = out.replace(secret.encode(), b"***"), err.replace(secret, "***")
-    return replace(result, out=out, err=err) if result.status else result
-
-
-def _bundle_file(folder: Path, trust: Trust) -> Path:
-    """Git takes one file of authorities. It lies in the clone, where no run can add to it."""
-    path = folder / "authorities.pem"
-    with as_git_error("write the certificate authorities"):
-        if not path.exists() or path.read_bytes() != trust.bundle:
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-                file.write(trust.bundle)
-            os.replace(file.name, path)
-    return path
-
-
-def _failure(doing: str, result: Result) -> GitError:
-    if "terminal prompts disabled" in result.err:
-        return GitError(f"could not {doing}: the server did not accept the token")
-    return GitError(f"could not {doing}: {result.complaint}")
-
-
-def _push_failure(branch: str, result: Result) -> GitError:
-    verdict = next((line.split("\t")[-1] for line in result.text.splitlines() if line.startswith("!")), "")
-    said = (line.removeprefix("remote:").strip() for line in result.err.splitlines() if line[:7] == "remote:")
-    words = " ".join(filter(None, (verdict, *said)))[:1000]
-    if _MOVED.search(verdict):
-        return PushRejected(f"{branch} has moved on the server")
-    if verdict.startswith("[remote rejected]") and not _SERVER_TROUBLE.search(words):
-        return PushRefused(f"the server refused the push to {branch}: {words}")
-    return GitError(f"could not push {branch}: {words}") if verdict else _failure(f"push {branch}", result)

@@ -136,28 +136,29 @@ class Git:
         return result
 
     def _start(self, args: tuple[str, ...], stdin: IO[bytes], line: int) -> Any:
-        try:
-            import git  # here, because importing it fails when git is missing
-        except ImportError:
-            require_git()
-            raise
         env = {**self.env, "GIT_CONFIG_COUNT": str(len(self.settings))}
         for number, (key, value) in enumerate(self.settings.items()):
             env |= {f"GIT_CONFIG_KEY_{number}": key, f"GIT_CONFIG_VALUE_{number}": value}
-        # GitPython can only add to the daemon's environment, so env(1) takes the rest away again.
-        unset = [f"-u{name}" for name in list(os.environ) if name and name not in env]
-        options: dict[str, Any] = {
-            "istream": stdin,
-            "env": env,
-            "start_new_session": True,
-            "pass_fds": [line],
-        }
-        command = ["/usr/bin/env", *unset, "git", "-C", str(self.cwd), *args]
+        options = {"istream": stdin, "env": env, "start_new_session": True, "pass_fds": [line]}
         try:
-            # env(1) itself still has the daemon's library path, so it must not start in a worktree.
-            return git.Git("/").execute(command, as_process=True, **options)
-        except git.GitCommandNotFound:
+            return _launch(["git", "-C", str(self.cwd), *args], **options)
+        except FileNotFoundError:
             raise GitError(f"could not start git {args[0]} in {self.cwd}") from None
+
+
+def _launch(command: list[str], **options: Any) -> Any:
+    try:
+        import git  # here, because importing it fails when git is missing
+    except ImportError:
+        require_git()
+        raise
+    # GitPython can only add to the daemon's environment, so env(1) takes the rest away again.
+    unset = [f"-u{name}" for name in list(os.environ) if name and name not in options["env"]]
+    try:
+        # env(1) itself still has the daemon's library path, so it must not start in a worktree.
+        return git.Git("/").execute(["/usr/bin/env", *unset, *command], as_process=True, **options)
+    except git.GitCommandNotFound:
+        raise FileNotFoundError from None
 
 
 def nul_separated(names: Iterable[str]) -> bytes:

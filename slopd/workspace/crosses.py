@@ -13,7 +13,7 @@ from slopd.rules.workers.proof.paths import is_prose
 from slopd.rules.workers.proof.survey import may_touch_judge, survey
 from slopd.workspace.clone import Clone
 from slopd.workspace.command import printable
-from slopd.workspace.entries import sha_of, tree_entries
+from slopd.workspace.entries import sha_of
 from slopd.workspace.errors import as_git_error
 
 _TEXT_LIMIT = 2 * 2**20
@@ -23,7 +23,7 @@ _ABSENT = f"0 {'0' * 40}"
 class _Files:
     def __init__(self, clone: Clone, commit: str) -> None:
         self._git, self.commit = clone.git, commit
-        self.entries = tree_entries(self._git, commit)
+        self.entries = clone.entries(commit)
         self._read = cache(self._read_blob)
 
     def text(self, path: str) -> str | None:

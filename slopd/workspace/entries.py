@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from slopd.workspace.command import Git
+from slopd.workspace.command import Git, Result
 from slopd.workspace.errors import GitError
 
 Entries = dict[str, str]
@@ -11,12 +11,16 @@ _LISTING_LIMIT = 64 * 1024 * 1024
 
 
 def tree_entries(git: Git, tree: str) -> Entries:
-    return {path: f"{row[:6]} {row[-40:]}" for row, path in _rows(git, "ls-tree", "-r", "-z", tree)}
+    return entries_in(_listing(git, "ls-tree", "-r", "-z", tree))
+
+
+def entries_in(listing: Result) -> Entries:
+    return {path: f"{row[:6]} {row[-40:]}" for row, path in _rows(listing)}
 
 
 def index_rows(git: Git) -> Iterable[tuple[str, str, int, bool]]:
     """Path, entry, stage, and whether `git add` passes over it (skip-worktree or assume-unchanged)."""
-    for row, path in _rows(git, "ls-files", "-svz"):
+    for row, path in _rows(_listing(git, "ls-files", "-svz")):
         yield path, row[2:-2], int(row[-1]), row[0] == "S" or row[0].islower()
 
 
@@ -31,11 +35,15 @@ def sha_of(entry: str) -> str:
 
 def check_tree(git: Git, sha: str) -> None:
     """A few trees that each name the next many times unfold into billions of paths."""
-    _rows(git, "ls-tree", "-r", "-t", "-z", sha)
+    _listing(git, "ls-tree", "-r", "-t", "-z", sha)
 
 
-def _rows(git: Git, *command: str) -> Iterable[list[str]]:
+def _listing(git: Git, *command: str) -> Result:
     listing = git(*command, limit=_LISTING_LIMIT)
     if len(listing.out) > _LISTING_LIMIT:
         raise GitError("it holds too many paths")
+    return listing
+
+
+def _rows(listing: Result) -> Iterable[list[str]]:
     return (row.split("\t", 1) for row in listing.fields)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from slopd.rules.runs.instructions import Instructions, find_instructions
 from slopd.workspace.clone import READ_LIMIT, Clone
-from slopd.workspace.entries import sha_of, tree_entries
+from slopd.workspace.entries import sha_of
 
 
 class InstructionReader:
@@ -16,7 +16,7 @@ class InstructionReader:
         self.at = lru_cache(256)(self._find)
 
     def _find(self, sha: str) -> Instructions:
-        entries = tree_entries(self._clone.git, sha)
+        entries = self._clone.entries(sha)
         is_link = {path: entry.startswith("12") for path, entry in entries.items() if entry[:2] != "16"}
         return find_instructions(is_link, lambda path: self._text(sha_of(entries[path])))
 

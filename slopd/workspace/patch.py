@@ -22,15 +22,19 @@ class Patch:
     marked: tuple[str, ...]
 
 
-def read_patch(git: Git, old: str, new: str) -> Patch:
+def changed_files(git: Git, old: str, new: str) -> tuple[tuple[str, str], ...]:
+    """Each one's status letter and path."""
+    fields = git(*DIFF, "--name-status", "-z", old, new).fields if old != new else []
+    return tuple(zip(fields[::2], map(printable, fields[1::2]), strict=True))
+
+
+def read_patch(git: Git, old: str, new: str, files: tuple[tuple[str, str], ...]) -> Patch:
     if old == new:
         return _parse((), [], {})
-    fields = git(*DIFF, "--name-status", "-z", old, new).fields
-    statuses = {printable(path): status for status, path in zip(fields[::2], fields[1::2], strict=True)}
     with as_git_error("read a diff"), tempfile.TemporaryFile() as text:
         git(*DIFF, "--patch", "--full-index", old, new, stdout=text)
         text.seek(0)
-        return _parse(text, [printable(path) for path in fields[1::2]], statuses)
+        return _parse(text, [path for _, path in files], {path: status for status, path in files})
 
 
 def _parse(lines: Iterable[bytes], paths: list[str], statuses: dict[str, str]) -> Patch:

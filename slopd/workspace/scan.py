@@ -63,18 +63,21 @@ def scan(clone: Clone, head: str, published: Sequence[str], secrets: Collection[
 
 def _findings(git: Git, revisions: bytes, secrets: Collection[str]) -> Iterator[tuple[str, str | set[str]]]:
     """A path, which is empty for a commit message, and its problem or its private keys."""
-    commits = git("rev-list", "--reverse", "--topo-order", "--stdin", stdin=revisions).text.split()
-    if not commits:
+    options = ("--reverse", "--topo-order", "--objects", "--no-object-names", "--stdin")
+    if not (objects := git("rev-list", *options, stdin=revisions).out):
         return
-    for _, text in _contents(git, _sizes(git, commits)):
+    listed = git("cat-file", "--batch-check", stdin=objects).text.splitlines()
+    rows = [row.split() for row in listed]
+    new = {sha: int(size) for sha, _, size in rows}
+    commits = {sha: new[sha] for sha, kind, _ in rows if kind == "commit"}
+    for _, text in _contents(git, commits):
         yield "", _HOLDS_SECRET if _secrets_in(text, secrets) else _keys_in(text)
-    new = set(git("rev-list", "--objects", "--no-object-names", "--stdin", stdin=revisions).text.split())
     for commit in commits:
         yield from _in_files(git, list(_entries(git, commit)), new, secrets)
 
 
 def _in_files(
-    git: Git, entries: list[_Entry], new: set[str], secrets: Collection[str]
+    git: Git, entries: list[_Entry], new: dict[str, int], secrets: Collection[str]
 ) -> Iterator[tuple[str, str | set[str]]]:
     versions: dict[str, list[_Entry]] = {}
     for entry in entries:
@@ -83,7 +86,7 @@ def _in_files(
             yield entry.path, "has a secret that slopd knows in its name"
         if entry.is_file and entry.sha in new:
             versions.setdefault(entry.sha, []).append(entry)
-    sizes = _sizes(git, versions)
+    sizes = {sha: new[sha] for sha in versions}
     for sha, size in sizes.items():
         if size > LARGEST_FILE:
             yield versions[sha][0].path, "is larger than 50 MB"
@@ -111,13 +114,6 @@ def _entries(git: Git, commit: str) -> Iterator[_Entry]:
         if sha != _ABSENT:
             is_file = modes[-1] not in ("040000", "160000")
             yield _Entry(path, sha, is_file, tuple(old for old in before if old != _ABSENT))
-
-
-def _sizes(git: Git, objects: Collection[str]) -> dict[str, int]:
-    if not objects:
-        return {}
-    sizes = git("cat-file", "--batch-check=%(objectsize)", stdin=as_lines(objects)).text.splitlines()
-    return dict(zip(objects, map(int, sizes), strict=True))
 
 
 def _contents(git: Git, sizes: dict[str, int]) -> Iterator[tuple[str, bytes]]:

@@ -16,7 +16,7 @@ from pathlib import Path
 from slopd.workspace import commits, setup
 from slopd.workspace.clone import Clone
 from slopd.workspace.command import Git, printable
-from slopd.workspace.entries import Entries, sha_of, submodules_in, tree_entries
+from slopd.workspace.entries import Entries, sha_of, submodules_in
 from slopd.workspace.errors import GitError, as_git_error
 from slopd.workspace.files import (
     copy_tree,
@@ -106,7 +106,7 @@ class Worktree:
         """
         merged = self._clone.merge_tree(head, merging, merge_base) if merging else None
         tree = merged.tree if merged else self._clone.tree(draft or head)
-        wanted = tree_entries(self._clone.git, tree)
+        wanted = self._clone.entries(merged.tree if merged else draft or head)
         by_agent = bool(self.checked_out and self._last_checkout().heads[1:])
         delete(self._checkout_note)
         heads = self._write_files(tree, wanted)
@@ -134,7 +134,7 @@ class Worktree:
 
     def setup_stamp(self, command: str, env: Mapping[str, str]) -> str:
         head = self._last_checkout().heads[0]
-        return setup.stamp(self._clone, head, tree_entries(self._clone.git, head), command, env)
+        return setup.stamp(self._clone, head, self._clone.entries(head), command, env)
 
     def forget_setup(self) -> None:
         """Until it is marked again, `setup` has to run: it may be killed half-way."""
@@ -165,7 +165,7 @@ class Worktree:
     @as_git_error("compare the worktree with its commit")
     def altered(self) -> tuple[str, ...]:
         """The commit's files that are no longer as they were checked out."""
-        wanted = tree_entries(self._clone.git, self._last_checkout().heads[0])
+        wanted = self._clone.entries(self._last_checkout().heads[0])
         links, index = submodules_in(wanted).keys(), self._index
         found = survey(self._git, wanted.keys(), links, self.setup.whole)
         present = {path: entry for path, entry in wanted.items() if path in found.files and path not in links}
@@ -185,7 +185,7 @@ class Worktree:
         tip = (named := git_dir.head()) and git_dir.import_commit(named, known)
         merged = clone.merge_tree(head, merging, checkout.merge_base) if merging else None
         snapshot = self._snapshot(checkout, merged.tree if merged else head, known)
-        staged = git_dir.staged() or Staged(tree_entries(clone.git, tip) if tip else snapshot.start)
+        staged = git_dir.staged() or Staged(clone.entries(tip) if tip else snapshot.start)
         tree = snapshot.take(staged)
         if merging and merged:
             under_way = git_dir.read("MERGE_HEAD") == merging or bool(tip and clone.contains(tip, merging))
@@ -260,7 +260,7 @@ class Worktree:
 
     def _snapshot(self, checkout: _Checkout, start: str, known: list[str]) -> Snapshot:
         git, theirs = self._clone.git, self._run_git.read("info/exclude")
-        tracked, view = tree_entries(git, start), self.folder / "exclude-of-run"
+        tracked, view = self._clone.entries(start), self.folder / "exclude-of-run"
         view.write_bytes(os.fsencode(f"{self._run_git.read(EXCLUDES)}\n{theirs}\n"))
         return Snapshot(
             self._ignoring(tracked, theirs),
@@ -271,11 +271,11 @@ class Worktree:
             self.setup,
             tracked,
             checkout.submodules,
-            lambda: {sha_of(entry) for sha in known for entry in tree_entries(git, sha).values()},
+            lambda: {sha_of(entry) for sha in known for entry in self._clone.entries(sha).values()},
         )
 
     def _unchanged(self, paths: set[str], before: Entries, tree: str) -> tuple[str, ...]:
-        after = tree_entries(self._clone.git, tree) if paths else {}
+        after = self._clone.entries(tree) if paths else {}
         return tuple(printable(p) for p in sorted(paths) if p in after and after[p] == before.get(p))
 
     def _note(self, checkout: _Checkout) -> None:

@@ -9,9 +9,10 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from slopd.workspace.clone import Clone, Remote, call
+from slopd.workspace.clone import Clone
 from slopd.workspace.errors import GitError, PushRefused, PushRejected, require_git
 from slopd.workspace.files import delete
+from slopd.workspace.remote import Remote, call
 from tests.support.world import wait_until
 
 

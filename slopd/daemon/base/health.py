@@ -1,5 +1,6 @@
 """Step 2: the base branch's tip and its CI."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from loguru import logger
@@ -44,12 +45,9 @@ def read_base(repo: WatchedRepo, afresh: bool = False) -> Base:
     state, now = repo.state, repo.clock.now()
     tip = repo.forge.rules.tip()
     # The API can lag behind git, so it only says when to ask git.
-    if afresh or state.base is None or tip != state.base.tip or not repo.clone.has(tip):
-        tip = repo.clone.fetch(repo.remote, repo.forge.info.base) or ""
-        if not tip:
-            raise GitError(f"the repository has no branch {repo.forge.info.base} yet")
-        if state.base is None or tip != state.base.tip:
-            fetch_tags(repo)
+    has_moved = state.base is None or tip != state.base.tip
+    if afresh or has_moved or not repo.clone.has(tip):
+        tip = _fetch_base(repo, state.base, has_moved)
     seen_at = min(state.base.seen_at, now) if state.base and state.base.tip == tip else now
     history = [base_checks(repo, tip, is_new=now - seen_at < APPEAR)]
     if state.base:
@@ -87,9 +85,26 @@ def since_green(repo: WatchedRepo, base: Base) -> History:
 def fetch_tags(repo: WatchedRepo) -> None:
     """A tag that git cannot store must not stop all work."""
     try:
-        repo.clone.fetch_tags(repo.remote)
+        if not repo.has_tags:
+            repo.clone.fetch_tags(repo.remote)
     except GitError as error:
         logger.warning("{}: {}", repo.key, error)
+    repo.has_tags = True
+
+
+def _fetch_base(repo: WatchedRepo, known: Base | None, has_moved: bool) -> str:
+    """A new tip comes with the tags: in one fetch, if it was expected and nothing goes wrong."""
+    branch = repo.forge.info.base
+    with suppress(GitError):
+        if has_moved and (tip := repo.clone.fetch_tags(repo.remote, branch)):
+            repo.has_tags = True
+            return tip
+    if not (tip := repo.clone.fetch(repo.remote, branch)):
+        raise GitError(f"the repository has no branch {branch} yet")
+    if known is None or tip != known.tip:
+        repo.has_tags = False
+        fetch_tags(repo)
+    return tip
 
 
 def _earlier(repo: WatchedRepo, tip: str, sha: str) -> CommitChecks:

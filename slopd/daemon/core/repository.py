@@ -57,6 +57,8 @@ class WatchedRepo:
         self.may_have_fixes = True  # issues labelled as fixes for the base
         self.swept: list[Comment] = []  # the comments that the last sweep dealt with
         self.own_rules: tuple[Demand, ...] | None = None  # on slopd's branches
+        self.has_tags = False  # as they were in this cycle
+        self.tips: dict[str, str | None] = {}  # of branches without a pull request, as seen in this cycle
         self.vetted: set[int] = set()  # the new workers for which those were read
         self.workflow_blobs: dict[str, dict[str, str]] = {}  # by the base's tip
         self.jobs: dict[object, tuple[Job, ...]] = {}  # by the workflow files
@@ -100,6 +102,7 @@ class WatchedRepo:
     def connect(self) -> None:
         """Begins a cycle: takes up the settings, the token and the repository's name as they are now."""
         self.may_spawn &= not self.has_slept
+        self.has_tags, self.tips = False, {}
         loaded, self._slept = self.context.source.current, self.clock.slept
         self.settings, self.config = loaded.settings, loaded.settings.repo(self.config.name) or self.config
         token = self.context.credentials.token(loaded, self.state, self.clock, self.context.limits)

@@ -188,9 +188,14 @@ def _change_at(repo: WatchedRepo, worker: Worker, commit: str) -> str | None:
 
 def _remote(repo: WatchedRepo, worker: Worker, pull: Pull | None) -> str | None:
     """Where the branch is on the forge. Git is asked when the API hints at a move, or cannot say."""
-    may_have_moved = worker.status in (Status.VERIFYING, Status.WAITING_ANSWER)
-    unsure = pull.head != worker.work.pushed if pull else may_have_moved
-    return repo.clone.fetch(repo.remote, worker.work.branch) if unsure else worker.work.pushed
+    branch, pushed = worker.work.branch, worker.work.pushed
+    if pull:
+        return pushed if pull.head == pushed else repo.clone.fetch(repo.remote, branch)
+    if worker.status not in (Status.VERIFYING, Status.WAITING_ANSWER):
+        return pushed
+    if branch not in repo.tips:
+        repo.tips[branch] = repo.clone.fetch(repo.remote, branch)
+    return repo.tips[branch]
 
 
 def _branch(

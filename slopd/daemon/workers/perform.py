@@ -137,6 +137,7 @@ def _push(repo: WatchedRepo, s: Situation) -> Step:
         has_moved = read_base(repo, afresh=True).tip != s.base.tip
         return Step(worker) if has_moved else push_refused(s, str(refusal))
     repo.forge.client.refresh()
+    repo.tips[worker.work.branch] = worker.work.head
     return pushed(worker, repo.clock.now())
 
 
