@@ -50,6 +50,9 @@ def overrides(environ: Mapping[str, str]) -> dict[str, Any]:
     variables = {
         name.upper(): text for name, text in environ.items() if name.startswith(_PREFIX) and text.strip()
     }
+    variables.pop("SLOPD_HOME", None)
+    if not variables:
+        return {}
     _refuse_near_misses(variables)
     variables.pop("SLOPD_REPOS", None)  # it selects repositories, like the command line, and replaces none
     return _GivenEnvironment(variables)()

@@ -6,7 +6,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,7 @@ class Database:
         self._watched: tuple[sqlite3.Connection, OpenFiles] | None = None
         self.engine = create_engine("sqlite://", creator=self._connect, poolclass=QueuePool, max_overflow=-1)
         self._local = threading.local()
+        self._spare: list[sqlite3.Connection] = []  # for plain SQL: the pool would take half of its time
         self._writing = threading.RLock()  # spares our own threads SQLite's polling for its lock
         self._waits_until, self._locked_out_at = math.inf, -math.inf
 
@@ -73,7 +74,7 @@ class Database:
         values = tuple(map(_as_stored, values))
         if outer := self._open:
             return list(outer.connection.execute(query, values))
-        with self._as_store_error(), closing(self.engine.raw_connection()) as connection:
+        with self._plain() as connection:
             return list(connection.execute(query, values))
 
     def scalar(self, query: str, *values: object) -> Any:
@@ -86,7 +87,7 @@ class Database:
             self.rows(statement, *values)
             return
         deadline = time.monotonic() + _PATIENCE
-        with self._writing, self._as_store_error(), closing(self.engine.raw_connection()) as connection:
+        with self._writing, self._plain() as connection:
             self._with_lock(connection, deadline, statement, *map(_as_stored, values))
 
     def stop_waiting(self) -> None:
@@ -115,6 +116,9 @@ class Database:
             watched[0].close()
         self._watched = None
         self.engine.dispose()
+        with suppress(IndexError):
+            while True:
+                self._spare.pop().close()
         if watched:
             watched[1].close()
 
@@ -138,6 +142,18 @@ class Database:
                         raise
         finally:
             connection.execute(f"PRAGMA busy_timeout = {_PATIENCE * 1000}")
+
+    @contextmanager
+    def _plain(self) -> Iterator[sqlite3.Connection]:
+        with self._as_store_error():
+            try:
+                connection = self._spare.pop()
+            except IndexError:
+                connection = self._connect()
+            try:
+                yield connection
+            finally:
+                self._spare.append(connection)
 
     @contextmanager
     def _as_store_error(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import lru_cache
 
 from slopd.model.clock import Clocks
 from slopd.model.run import Run
@@ -108,4 +109,9 @@ class Workers:
 
     def _find(self, condition: str, *values: object) -> list[Worker]:
         rows = self._db.rows(f"SELECT id, data FROM worker WHERE {condition}", *values)
-        return [replace(decode(Worker, data), id=worker_id) for worker_id, data in sorted(rows)]
+        return [_decoded(*row) for row in sorted(rows)]
+
+
+@lru_cache(32)  # each step of a cycle asks for the same few
+def _decoded(worker_id: int, data: str) -> Worker:
+    return replace(decode(Worker, data), id=worker_id)
