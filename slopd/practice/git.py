@@ -1,10 +1,11 @@
 """A bare repository. Answers about commits never change, so git is asked each question once."""
 
 import os
+import re
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -12,9 +13,12 @@ from pathlib import Path
 from typing import Any
 
 HEADS = "refs/heads/"
+_PLAIN_REF = re.compile(r"refs(/[\w-]+)+", re.ASCII)
 
 CONFIG = """\
 [core]
+    repositoryformatversion = 0
+    bare = true
     fsync = none
 [gc]
     auto = 0
@@ -58,10 +62,10 @@ class BareRepo:
         self._run_once = cache(self.run)
         self._merges: dict[tuple[str, ...], str | None] = {}
         self._advertisement: bytes | None = None
-        path.mkdir(parents=True)
-        self.run("init", "--bare", "--template=", f"--initial-branch={default_branch}")
-        with (path / "config").open("a") as config:
-            config.write(CONFIG)
+        for folder in ("objects/pack", "refs"):
+            (path / folder).mkdir(parents=True)
+        (path / "HEAD").write_bytes(os.fsencode(f"ref: {HEADS}{default_branch}\n"))
+        (path / "config").write_text(CONFIG)
 
     def run(self, *args: str, stdin: bytes = b"", env: Mapping[str, str] | None = None) -> bytes:
         done = subprocess.run(["git", *args], input=stdin, capture_output=True, **self._options(env or {}))
@@ -109,12 +113,23 @@ class BareRepo:
 
     def set_ref(self, ref: str, sha: str | None) -> None:
         if sha:
-            self.run("update-ref", ref, sha)
+            if not self._write_ref(ref, sha):
+                self.run("update-ref", ref, sha)
             self.refs[ref] = sha
         else:
             self.run("update-ref", "-d", ref)
             del self.refs[ref]
         self._advertisement = None
+
+    def _write_ref(self, ref: str, sha: str) -> bool:
+        """The usual case needs no git: a known commit, a plain name and nothing in the way."""
+        with suppress(OSError):
+            if self.knows(sha) and _PLAIN_REF.fullmatch(ref):
+                (self.path / ref).parent.mkdir(parents=True, exist_ok=True)
+                (self.path / "next-ref").write_text(f"{sha}\n")
+                os.replace(self.path / "next-ref", self.path / ref)
+                return True
+        return False
 
     def set_refs(self, refs: Mapping[str, str]) -> None:
         new = {ref: sha for ref, sha in refs.items() if self.refs.get(ref) != sha}

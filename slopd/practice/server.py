@@ -7,7 +7,6 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 
 from slopd.practice.wire import Reply
 
@@ -48,42 +47,48 @@ class Server(socketserver.ThreadingTCPServer):
             self.handle_request()
 
 
-class Handler(BaseHTTPRequestHandler):
+class Handler(socketserver.StreamRequestHandler):
+    """Not http.server's, whose parser of headers took a third of the forge's time."""
+
     server: Server
-    protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
         self.server.connections[self.connection] = threading.current_thread()
         try:
-            with suppress(OSError, EOFError):  # clients are killed at any instant
-                if not self.server.stopping:
-                    super().handle()
+            with suppress(OSError, EOFError, ValueError):  # clients are killed at any instant
+                while not self.server.stopping and self._exchange():
+                    pass
         finally:
             del self.server.connections[self.connection]
 
-    def log_message(self, format: str, *args: object) -> None:
-        """The forge keeps its own log."""
+    def _exchange(self) -> bool:
+        """Whether the connection stays open."""
+        method, target, version = self._line().split()
+        fields = (line.partition(":") for line in iter(self._line, ""))
+        headers = {name.lower(): value.strip() for name, _, value in fields}
+        if headers.get("expect", "").lower() == "100-continue":
+            self.wfile.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        if not (reply := self.server.answer(method, target, headers, self._read_body(headers))):
+            return False
+        self._send(reply)
+        return version == "HTTP/1.1" and headers.get("connection", "").lower() != "close"
 
-    def _exchange(self) -> None:
-        headers = {name.lower(): value for name, value in self.headers.items()}
-        if reply := self.server.answer(self.command, self.path, headers, self._read_body()):
-            self._send(reply)
-        else:
-            self.close_connection = True
+    def _line(self) -> str:
+        if not (line := self.rfile.readline(65_536)).endswith(b"\n"):
+            raise EOFError
+        return line.decode("latin-1").strip()
 
-    do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = _exchange
-
-    def _read_body(self) -> bytes:
-        if self.headers.get("transfer-encoding") == "chunked":
+    def _read_body(self, headers: dict[str, str]) -> bytes:
+        if headers.get("transfer-encoding") == "chunked":
             chunks = []
-            while size := int(self.rfile.readline().strip() or self._read(1), 16):
+            while size := int(self._line(), 16):
                 chunks.append(self._read(size + 2)[:-2])
-            self.rfile.readline()
+            self._line()
             body = b"".join(chunks)
         else:
-            body = self._read(int(self.headers.get("content-length", 0)))
-        return gzip.decompress(body) if self.headers.get("content-encoding") == "gzip" else body
+            body = self._read(int(headers.get("content-length", 0)))
+        return gzip.decompress(body) if headers.get("content-encoding") == "gzip" else body
 
     def _read(self, size: int) -> bytes:
         data = self.rfile.read(size)
