@@ -1,22 +1,27 @@
+import functools
 import gc
 import os
 import signal
-from contextlib import ExitStack, suppress
+import tempfile
+from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from unittest.mock import patch
 
 import alembic  # noqa: F401 (once it is loaded, each test's store is built without a child process)
 import pytest
 from github.Requester import Requester
 from loguru import logger
+from loguru._better_exceptions import ExceptionFormatter
 
-from scripts.simulation.connection import Connection
+from scripts.simulation.connection import Connection, launch_git
 from slopd.daemon.practice import bypass_proxies
+from slopd.workspace import command
 from tests.support.world import World
 
-_MEMORY, _IN_MEMORY = "/dev/shm", ("workers", "base", "people", "routines", "web", "board")
-_WITHOUT_REQUESTS = (*_IN_MEMORY, "runs", "cli", "store")
+_MEMORY = "/dev/shm"
+# Most tests spare themselves the disk, `requests` and GitPython. These folders and files cover them.
+_ON_DISK = {"runners", "test_store", "test_own_files", "test_sandbox", "test_toolchains", "test_install"}
+_WITH_REQUESTS = {"test_transport", "test_time_limits", "test_private_ca", "test_app_sign_in"}
+_WITH_GITPYTHON = {*_WITH_REQUESTS, "test_remote", "test_containment", "test_sandbox"}
 
 # A shell starts a background job with Ctrl-C ignored, which the processes that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -24,8 +29,15 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 bypass_proxies(os.environ)  # which also spares each request a search for them
 gc.set_threshold(50_000)  # as the command does while it imports
 
+# Each world adds a sink, for which loguru would look up all of Python's folders again.
+ExceptionFormatter._get_lib_dirs = staticmethod(functools.cache(ExceptionFormatter._get_lib_dirs))
+
 with suppress(ValueError):
     logger.remove(0)  # the default sink prints local variables, and holds on to a captured stream
+
+
+def pytest_sessionstart(session):
+    session.config._tmp_path_factory.getbasetemp()  # on the disk, whichever test asks first
 
 
 def pytest_collection_finish():
@@ -33,17 +45,30 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def _is_in(request, names):
+    return not names.isdisjoint((request.path.parent.name, request.path.stem))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _shortcuts(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if not _is_in(request, _WITH_REQUESTS):
+            patch.setattr(Requester, "_Requester__httpConnectionClass", Connection)
+        if not _is_in(request, _WITH_GITPYTHON):
+            patch.setattr(command, "_launch", launch_git)
+        if not _is_in(request, _ON_DISK) and _has_room_in_memory():
+            patch.setattr(tempfile, "tempdir", _MEMORY)
+        yield
+
+
 @pytest.fixture
-def worlds_folder(request, tmp_path):
-    """Most scenarios spare themselves `requests` and the disk, which the others cover."""
-    subject = request.path.parent.name
-    with ExitStack() as stack:
-        if subject in _WITHOUT_REQUESTS:
-            stack.enter_context(patch.object(Requester, "_Requester__httpConnectionClass", Connection))
-        if subject in _IN_MEMORY and _has_room_in_memory():
-            yield Path(stack.enter_context(TemporaryDirectory(prefix="slopd-test-", dir=_MEMORY)))
-        else:
-            yield tmp_path
+def tmp_path(request, tmp_path_factory):
+    """In memory, unless `_shortcuts` leaves the test on the disk."""
+    if tempfile.tempdir != _MEMORY:
+        yield tmp_path_factory.mktemp("test")
+        return
+    with tempfile.TemporaryDirectory(prefix="slopd-test-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def _has_room_in_memory():
@@ -55,12 +80,12 @@ def _has_room_in_memory():
 
 
 @pytest.fixture
-def make_world(worlds_folder):
+def make_world(tmp_path):
     """Whatever a test does, the forge must see nothing unsafe, nothing twice and nothing off GitHub's API."""
     worlds = []
 
     def make(**options):
-        worlds.append(World(worlds_folder / f"world{len(worlds)}", **options))
+        worlds.append(World(tmp_path / f"world{len(worlds)}", **options))
         return worlds[-1]
 
     yield make

@@ -11,14 +11,14 @@ from unittest.mock import patch
 
 from github.Requester import Requester
 
-from scripts.simulation.connection import Connection
+from scripts.simulation.connection import Connection, launch_git
 from scripts.simulation.episode import Act
 from scripts.simulation.judge import bounds
 from scripts.simulation.judge.record import Record
 from slopd.forges.github.client import Client
 from slopd.forges.limits import Limits
 from slopd.practice import Forge
-from slopd.workspace import clone
+from slopd.workspace import clone, command
 
 T = TypeVar("T")
 _KINDS = {
@@ -81,6 +81,7 @@ class Wire:
                 patch.object(Client, "_request", api),
                 patch.object(Requester, "_Requester__httpConnectionClass", Connection),
                 patch.object(clone, "call", git),
+                patch.object(command, "_launch", launch_git),
                 patch.object(Limits, "pace_write", lambda *_, **__: wire._pause_before_write()),
             ):
                 yield

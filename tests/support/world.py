@@ -217,15 +217,15 @@ class World:
 
     def run(self, until=None, *, issue=1, ci=True, steps=60):
         """Steps until the issue's worker has that status or, without one, until nothing changes any more."""
-        quiet = 0
+        quiet, progress = 0, self._progress()
         for _ in range(steps):
-            before = self._progress()
             self.step()
             if until and (worker := self.worker(issue)) and worker.status == until:
                 return worker
             for repo in self.repos if ci else ():
                 repo.run_ci()
-            quiet = quiet + 1 if self._progress() == before else 0
+            before, progress = progress, self._progress()
+            quiet = quiet + 1 if progress == before else 0
             if quiet == 2:
                 break
         worker = self.worker(issue)
