@@ -17,6 +17,7 @@ from slopd.rules.core.stamps import dated
 from slopd.rules.people.commands import apply_command, cancel_parts
 from slopd.rules.people.replies import acknowledgement, board_answer_post, text_approved
 from slopd.rules.people.slash_commands import HELP
+from slopd.rules.runs.holds import resumed
 from slopd.rules.workers.adoption import unclaimed
 from slopd.rules.workers.lesson_search import trimmed
 from slopd.store.store import Store
@@ -142,5 +143,5 @@ def _pause_or_resume(store: Store, command: Command) -> Answer:
         sent = " A merge that was already sent may still land." if any(merging) else ""
         return True, f"Paused {names}: no claims, new runs or merges. Live runs finish.{sent}"
     holds = store.memos.holds.get() or {}
-    store.memos.holds.put({agent: replace(hold, until=hold.since) for agent, hold in holds.items()})
+    store.memos.holds.put({agent: resumed(hold) for agent, hold in holds.items()})
     return True, f"Resumed {names}."

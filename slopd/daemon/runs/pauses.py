@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 from slopd.agents.discovery import AgentMissing
 from slopd.agents.environment import sign_in_among
+from slopd.agents.login import given_keys
 from slopd.daemon.core.context import Context
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.runs.launch_plan import choice_for
@@ -25,7 +26,10 @@ def identify(runner: Runner, repo: WatchedRepo, job: Job) -> AgentId:
     """Repositories that give an agent the same program and sign-in share it. Raises AgentMissing."""
     kind, choice = runner.agent_of(repo, job), choice_for(repo, job)
     own = sign_in_among(kind, repo.context.source.current.repo_envs.get(repo.config.key, {}))
-    passed = sign_in_among(kind, dict.fromkeys(choice.env, ""))
+    environ = repo.context.environ
+    passed = sign_in_among(kind, {name: environ.get(name, "") for name in choice.env}) | given_keys(
+        kind, environ
+    )
     program = next(iter(choice.command), "")
     in_worktree = "/" in program and not (PurePath(program).is_absolute() or program.startswith("~/"))
     variables = (f"{name}={value}" for name, value in sorted((passed | own).items()))

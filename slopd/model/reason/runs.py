@@ -16,23 +16,28 @@ class OfRun:
     AGENT_MISSING = for_operator("The agent's program is missing.", "{fix}")
     AGENT_SIGNED_OUT = for_operator(
         "The agent `{agent}`{which} cannot sign in.",
-        "Renew its key, token or credit. slopd keeps trying; `slopd resume` tries at once.",
+        "Renew its key, token or credit. slopd tries less and less often; `slopd resume` tries at once.",
     )
     AGENT_LOGIN_HIDDEN = for_operator(
         "The agent `{agent}` cannot sign in: the sandbox hides your own login from it.", "{fix}"
     )
     AGENT_REFUSED = for_operator(
         "The agent `{agent}`{which} is refused by its provider.",
-        "Check its credit, limits, plan and `model`. slopd keeps trying; `slopd resume` tries at once.",
+        "Check its credit, limits, plan and `model`. "
+        "slopd tries less and less often; `slopd resume` tries at once.",
     )
     AGENT_FAILING = for_operator(
         "The agent `{agent}`{which} fails on one issue after another, before it has done anything.",
-        "Check its program, sign-in and `model`. slopd keeps trying; `slopd resume` tries at once.",
+        "Check its program, sign-in and `model`. "
+        "slopd tries less and less often; `slopd resume` tries at once.",
     )
     AGENT_LIMITED = note(
         "The agent `{agent}`{which} reached its usage limit.", "slopd tries again at {until} UTC."
     )
-    AGENT_OUTAGE = note("The provider of the agent `{agent}`{which} is not answering.", "slopd keeps trying.")
+    AGENT_OUTAGE = note(
+        "The provider of the agent `{agent}`{which} is not answering.",
+        "slopd tries less and less often; `slopd resume` tries at once.",
+    )
     NO_SANDBOX = for_operator("The sandbox does not work on this machine, so no run starts.", "{fix}")
     NETWORK_UNENFORCED = for_operator(
         "The repository's `network` list cannot be enforced with the sandbox off.",

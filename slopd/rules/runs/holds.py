@@ -12,7 +12,9 @@ from slopd.rules.core.text import one_line, tail
 
 Holds = Mapping[str, Hold]  # by `AgentId.key`
 PAUSING = (Trouble.LOGIN, Trouble.REFUSED, Trouble.USAGE_LIMIT, Trouble.OUTAGE, Trouble.FAILING)
-_PROBES = [timedelta(minutes=minutes) for minutes in (1, 2, 5, 15)]
+# The waits before probes, each of which may be paid for. They double until the last is over a year.
+_PROBES = [timedelta(minutes=minutes) for minutes in (1, 2, 5, *(15 * 2**n for n in range(17)))]
+_TRUSTED_RESETS = 4  # after so many failed probes, a named reset no longer shortens the wait
 _LONGEST = timedelta(days=8)  # a weekly limit; any later reset is a misreading
 _DETAIL, _MOST_SUBJECTS = 1000, 50
 
@@ -73,7 +75,12 @@ def moved(holds: Holds, key: str, agent: AgentId | None, now: datetime) -> Holds
     rest = {other: hold for other, hold in holds.items() if other != key}
     if agent is None or agent.key in rest:
         return rest
-    return rest | {agent.key: replace(holds[key], agent=agent, since=now, until=now, count=0)}
+    return rest | {agent.key: resumed(replace(holds[key], agent=agent, since=now))}
+
+
+def resumed(hold: Hold) -> Hold:
+    """A person may have mended it: it is tried at once, and its waits are short again."""
+    return replace(hold, until=hold.since, count=0)
 
 
 def hold_reason(key: str, hold: Hold) -> Reason:
@@ -143,7 +150,7 @@ def _renewed(earlier: Hold | None, run: Run, trouble: Trouble | None, now: datet
         else:  # it ran into the same trouble, and was no probe
             count, since, until = earlier.count, earlier.since, earlier.until
     if report.resets_at and now < report.resets_at < now + _LONGEST:
-        until = report.resets_at
+        until = report.resets_at if count < _TRUSTED_RESETS else max(until, report.resets_at)
     known, cleared = tuple(dict.fromkeys(subjects))[-_MOST_SUBJECTS:], earlier.cleared if earlier else ()
     return Hold(trouble, since, until, count, detail, agent_of(run), run.id, known, cleared)
 

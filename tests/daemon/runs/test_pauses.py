@@ -31,6 +31,27 @@ def test_an_agent_that_dies_on_every_issue_fails_one_and_is_paused_whatever_it_s
     assert "Guthaben" in world.events("agent.paused")[0].message and world.status()["agents"] == []
 
 
+def test_probes_grow_rare_through_a_restart_until_a_person_resumes_or_renews_the_key(world):
+    def probes_after(minutes):
+        world.clock.advance(minutes * 60)
+        world.step()
+        return len(world.prompts("implement")) - 1
+
+    world.home.env_file.write_text("AGENT_KEY=revoked-key\n")
+    world.configure(agent={"env": ["AGENT_KEY"]})
+    world.agent("implement", f"{report(trouble='login')}exit 1")
+    world.issue()
+    assert [probes_after(16) for _ in range(5)] == [0, 1, 2, 3, 4]
+    world.stop()
+    assert [probes_after(16) for _ in range(2)] == [4, 5]
+
+    world.command("resume")
+    assert [probes_after(minutes) for minutes in (0, 0, 2)] == [6, 6, 7]
+
+    world.home.env_file.write_text("AGENT_KEY=a-renewed-key\n")
+    assert probes_after(0) == 8
+
+
 def test_one_repositorys_sign_in_pauses_only_that_and_a_new_key_is_tried_at_once(world):
     other = world.forge.create_repo("owner/other")
     (key := world.home.path / "other.env").write_text("AGENT_KEY=revoked-key\n")

@@ -11,7 +11,7 @@ from slopd.model.run import AgentId, Hold, Job, Merging, Result, Run, RunState
 from slopd.rules.runs.dispatch import next_in_line
 from slopd.rules.runs.holds import after_run, suspects, why_held
 
-START, SECOND = datetime(2031, 3, 4, tzinfo=UTC), timedelta(seconds=1)
+START, SECOND, MINUTE = datetime(2031, 3, 4, tzinfo=UTC), timedelta(seconds=1), timedelta(minutes=1)
 AGENT = AgentId("claude", "account")
 JOB = Job(Role.IMPLEMENT, "head", "head", "fork")
 DIED, WORKED = Result(Ending.EXITED, 1), {"report": Report(Outcome.DONE), "result": Result(Ending.EXITED, 0)}
@@ -86,17 +86,30 @@ def test_probes_back_off_one_at_a_time_and_fail_no_issue_whatever_the_words():
     for issue in (1, 2, 3):
         story.run(issue, report=Report(trouble=Trouble.LOGIN, summary=f"Request {issue}"), started_at=START)
     waits = [story.holds[AGENT.key].until - story.holds[AGENT.key].since]
-    for _ in range(4):
+    for _ in range(7):
         assert story.run(1) is Trouble.FAILING
         waits.append(story.holds[AGENT.key].until - story.now)
     story.now += waits[-1]
     probe = Run("o/n", 1, 1, JOB, START, RunState.RUNNING, uses=AGENT, started_at=story.now)
 
-    assert [wait.seconds // 60 for wait in waits] == [1, 2, 5, 15, 15]
+    assert [wait / MINUTE for wait in waits] == [1, 2, 5, 15, 30, 60, 120, 240]
     assert story.holds[AGENT.key].detail == "Request 1"
     assert story.is_held(running=[probe]) and not story.is_held(running=[replace(probe, started_at=START)])
     story.run(1, **WORKED)
     assert (story.holds, story.news) == ({}, ["AGENT_SIGNED_OUT", "resumed"])
+
+
+@pytest.mark.parametrize("named", [None, 10 * SECOND])
+def test_a_month_of_trouble_takes_few_probes_even_if_each_names_an_early_reset(named):
+    story, waits = Story(), []
+    while story.now < START + timedelta(days=30) and len(waits) < 99:
+        story.run(1, report=Report(trouble=Trouble.USAGE_LIMIT, resets_at=named and story.now + named))
+        waits.append(story.holds[AGENT.key].until - story.now)
+        story.now += waits[-1]
+
+    assert len(waits) < 20 and waits[0] == (named - 2 * SECOND if named else MINUTE)
+    for _ in range(99):  # no number of them is too large for a date
+        story.run(1)
 
 
 @pytest.mark.parametrize("other", [{"uses": replace(AGENT, model="large")}, {"host": "b"}])
