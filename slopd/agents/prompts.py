@@ -33,8 +33,8 @@ _CUT = (
     "read the file."
 )
 _MAY_RUN = (
-    "The required checks have passed. If your tools let you run commands, you may run whatever writes no "
-    "file, to confirm a defect; if not, confirm it by reading."
+    "The required checks have passed. If your tools let you run commands, you may do so to confirm a defect, "
+    "though the checkout may be read-only; if not, confirm it by reading."
 )
 _NO_FINDINGS = "none; this step files no issue."
 
@@ -99,7 +99,9 @@ def _template(name: str) -> str:
 def _background(brief: Brief) -> str:
     asked = f"{_ASKED}\n\n{_fenced(brief.asked)}" if brief.asked else ""
     accounts = f"{_ACCOUNTS}\n\n{_fenced(brief.accounts)}" if brief.accounts else ""
-    further = [("The work so far, as its author described it", brief.earlier), *brief.context]
+    is_description = brief.pull and not brief.adopted
+    earlier = "The pull request's description" if is_description else "An account of the work so far"
+    further = [(f"{earlier}, as its author gave it", brief.earlier), *brief.context]
     subject = f"{'Pull request' if brief.adopted else 'Issue'} #{brief.issue}"
     return _sections(
         (subject, _fenced(f"{brief.title}\n\n{brief.body}") if brief.issue else ""),

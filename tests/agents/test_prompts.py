@@ -71,6 +71,11 @@ def test_a_bare_brief_has_no_empty_section_and_no_line_that_reads_as_a_report(ro
     assert not any(map(json_object, prompt.splitlines()))
 
 
+def test_the_authors_account_is_called_the_description_once_it_is_one():
+    before, after = (render(replace(BRIEF, role=Role.FIX_VERIFY, pull=pull)) for pull in (None, 8))
+    assert "## The pull request's description" in after and "## The pull request's description" not in before
+
+
 def test_a_conflict_with_a_persons_push_is_not_called_one_with_the_base():
     with_base, with_push = (
         render(replace(BRIEF, role=Role.RESOLVE_CONFLICT, merges_push=is_push)) for is_push in (False, True)

@@ -26,6 +26,12 @@ def test_clean_up_does_not_push_out_the_failed_step():
     assert "clean-up 499" not in text and text.endswith("[494 lines left out]")
 
 
+def test_the_failed_steps_command_is_kept_however_much_it_printed():
+    steps = [["##[group]Run npm ci", *filler(500)], ["##[group]Run make", "make", "make check", *filler(500)]]
+    text = excerpt(chain(*steps, ["##[error]Exit code 1.", *filler(9), "##[group]Run upload"]))
+    assert "Run make\nmake\nmake check\n" in text and "npm ci" not in text and "upload" not in text
+
+
 def test_a_flood_of_errors_keeps_the_first_and_the_last_and_stays_short():
     lines = excerpt(f"error {n} {'x' * 1000}" for n in range(2000)).splitlines()
     assert lines[0].startswith("error 0 ")
