@@ -19,6 +19,7 @@ from slopd.daemon.people.answers import post_answers
 from slopd.daemon.people.commands import run_commands
 from slopd.daemon.people.comments import read_comments
 from slopd.daemon.people.outages import watch_hung_cycles, watch_outage
+from slopd.daemon.people.remarks import notice_deletions
 from slopd.daemon.routines.firings import advance_firings
 from slopd.daemon.routines.sensors import Sensors
 from slopd.daemon.routines.triggers import fire_routines
@@ -86,6 +87,7 @@ def _ci_health(repo: WatchedRepo, scheduled: bool) -> Base:
 
 
 def _lifecycle(repo: WatchedRepo, base: Base) -> None:
+    notice_deletions(repo)
     advance_workers(repo)
     report_stuck(repo)
     fire_routines(repo)

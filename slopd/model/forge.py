@@ -1,7 +1,7 @@
 """What the forge told us."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 
@@ -54,6 +54,7 @@ class Issue:
     created_at: datetime
     updated_at: datetime
     turned_down: bool | None = False  # closed as not planned. None: closed, and the forge keeps no reason
+    comments: int | None = field(default=None, compare=False)  # how many, if the listing says
 
     def has_label(self, name: str) -> bool:
         return name.casefold() in self.labels

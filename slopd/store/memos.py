@@ -9,7 +9,7 @@ from slopd.model.process import ProcessId, Sample
 from slopd.model.repo import Outage, Waiting
 from slopd.model.routine import Poll, Schedule
 from slopd.model.run import Hold
-from slopd.model.thread import Remark, Sweep
+from slopd.model.thread import Place, Remark, Sweep
 from slopd.store.database import Database
 from slopd.store.tables import decode, encode
 
@@ -64,6 +64,7 @@ class Memos:
         self.undeletable = Memo(database, "undeletable", bool)  # by repository: such a worktree was reported
         self.asks = Memo(database, "asks", tuple[int, ...])  # by repository: runs whose answer is owed
         self.remarks = Memo(database, "remarks", tuple[Remark, ...])  # by issue, while it has a worker
+        self.comments = Memo(database, "comments", tuple[Place, ...])  # likewise: all that were seen on it
         self.pull_remarks = Memo(
             database, "pull_remarks", tuple[Remark, ...]
         )  # by worker, as of its last run

@@ -1,5 +1,6 @@
 """One conditional sweep of a repository's comments: commands, answers, and remarks for the next run."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +11,7 @@ from slopd.daemon.core.journal import journalled
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.commands import run_commands
 from slopd.daemon.people.quotes import follows_a_quote
-from slopd.daemon.people.remarks import includable, remark_from, remarks_on, remarks_on_pull
+from slopd.daemon.people.remarks import includable, note_comments, remark_from, remarks_on, remarks_on_pull
 from slopd.forges.errors import Refused
 from slopd.model.command import Command, Verb
 from slopd.model.forge import Comment, IssueEvent
@@ -38,7 +39,7 @@ def read_comments(repo: WatchedRepo) -> None:
     if stored == sweep and listed == repo.swept and len(listed) <= CROWDED:
         return
     commands: list[Command] = []
-    remarks: list[tuple[int, Remark]] = []
+    heard: defaultdict[int, list[tuple[Comment, Remark | None]]] = defaultdict(list)  # by issue at work
     for comment in listed:
         new = comments.is_new(comment, before)
         new = new or (before is None and comments.is_early_cancel(comment, repo.state.watched_at))
@@ -54,8 +55,8 @@ def read_comments(repo: WatchedRepo) -> None:
             store.journal.plan(repo.key, post)
         elif at_work and at_work.pull == comment.thread and repo.marker(comment) is None:
             _note_stranger(repo, at_work, comment)
-        if at_work and at_work.issue == comment.thread and (remark := remark_from(repo, comment)):
-            remarks.append((at_work.issue, remark))
+        if at_work and at_work.issue == comment.thread:
+            heard[at_work.issue].append((comment, remark_from(repo, comment)))
     commands = [
         replace(command, unlabelled=is_final and _unlabel(repo, command.issue or 0, command.at))
         for command, is_final in comments.owed(
@@ -65,8 +66,9 @@ def read_comments(repo: WatchedRepo) -> None:
     with store.transaction():
         for command in commands:
             store.submit(command)
-        for issue in dict(remarks):
-            store.add_remarks(repo.key, issue, [remark for number, remark in remarks if number == issue])
+        for issue, said in heard.items():
+            note_comments(repo, issue, [comment for comment, _ in said])
+            store.add_remarks(repo.key, issue, [remark for _, remark in said if remark])
         store.memos.sweep.put(comments.next_sweep(sweep, listed, now), repo.key)
     repo.swept = listed
     if commands:

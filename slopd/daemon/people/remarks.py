@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 
 from slopd.daemon.core.repository import WatchedRepo
@@ -15,6 +16,7 @@ from slopd.rules.workers.feedback import Discussion
 from slopd.rules.workers.remarks import others_comments, pull_remarks, remark_of
 
 _EARLIER_PULLS = 3
+_LAG = timedelta(seconds=25)  # a list may lack a newer comment that is there
 
 
 def remarks_on(repo: WatchedRepo, issue: int) -> list[Remark]:
@@ -25,6 +27,31 @@ def remarks_on(repo: WatchedRepo, issue: int) -> list[Remark]:
         elif remark := remark_from(repo, comment):
             remarks.append(remark)
     return remarks
+
+
+def note_comments(repo: WatchedRepo, issue: int, comments: Sequence[Comment]) -> None:
+    memo, key = repo.store.memos.comments, f"{repo.key}#{issue}"
+    memo.put(tuple(sorted({*(memo.get(key) or ()), *((each.at, each.id) for each in comments)})), key)
+
+
+def notice_deletions(repo: WatchedRepo) -> None:
+    """No sweep shows one. The issue's count of comments does, and costs no request."""
+    for worker in (each for each in repo.store.workers.unsettled(repo.key) if not each.status.ended):
+        seen = repo.store.memos.comments.get(f"{repo.key}#{worker.issue}") or ()
+        listed = next((i for i in repo.forge.labelled(repo.config.label) if i.number == worker.issue), None)
+        if listed and listed.comments is not None and listed.comments < len(seen):
+            forget_deleted(repo, worker.issue)
+
+
+def forget_deleted(repo: WatchedRepo, issue: int) -> None:
+    if (comments := unless_gone(partial(repo.forge.comments, issue))) is None:
+        return
+    memos, key, now = repo.store.memos, f"{repo.key}#{issue}", repo.clock.now()
+    with repo.store.transaction():
+        seen, there = {*(memos.comments.get(key) or ())}, {(each.at, each.id) for each in comments}
+        gone = {(at, number) for at, number in seen - there if now - at > _LAG}
+        memos.comments.put(tuple(sorted(seen - gone)), key)
+        memos.remarks.put(tuple(each for each in memos.remarks.get(key) or () if each.place not in gone), key)
 
 
 def remark_from(repo: WatchedRepo, comment: Comment) -> Remark | None:

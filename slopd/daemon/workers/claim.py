@@ -8,7 +8,7 @@ from slopd.daemon.base.health import fetch_tags
 from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, reason_for
 from slopd.daemon.people.comments import cancelled_at, status_comment_on
 from slopd.daemon.people.quotes import quoting_on
-from slopd.daemon.people.remarks import remarks_on, remarks_on_earlier_pulls
+from slopd.daemon.people.remarks import note_comments, remarks_on, remarks_on_earlier_pulls
 from slopd.daemon.workers.observe import read_parts
 from slopd.forges.errors import Refused, unless_gone
 from slopd.model.event import Origin
@@ -167,8 +167,10 @@ def _closing(repo: WatchedRepo, c: Candidate) -> IssueEvent | None:
 
 def _store(repo: WatchedRepo, worker: Worker, last: Worker | None) -> None:
     remarks = remarks_on(repo, worker.issue) + remarks_on_earlier_pulls(repo, worker)
+    comments = repo.forge.comments(worker.issue)
     with repo.store.transaction():
         repo.store.memos.remarks.put(tuple(remarks), f"{repo.key}#{worker.issue}")
+        note_comments(repo, worker.issue, comments)
         if last and last.id != worker.id:
             repo.store.workers.save(replace(last, retry=False))
         repo.caught_up.add(repo.store.workers.save(worker).id)

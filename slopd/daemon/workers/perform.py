@@ -10,7 +10,7 @@ from slopd.daemon.core.journal import change_once, journalled, once
 from slopd.daemon.core.paths import short_branch
 from slopd.daemon.core.posts import send_post
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.daemon.people.remarks import remarks_on_pull
+from slopd.daemon.people.remarks import forget_deleted, remarks_on_pull
 from slopd.daemon.runs.prompt_context import summary_job
 from slopd.daemon.workers.history import edit_pull, sealed_head
 from slopd.forges.errors import Refused
@@ -91,6 +91,8 @@ def store_step(repo: WatchedRepo, before: Worker, step: Step, said: Discussion |
     if job and job.role.is_agent and worker.pull:
         remarks = remarks_on_pull(repo, worker.pull, said, job.feedback)
         repo.store.memos.pull_remarks.put(tuple(remarks) or None, worker.id)
+        if worker.adopted:  # a bot's has no label, so it is in no listing that counts its comments
+            forget_deleted(repo, worker.issue)
     if worker.work.head != before.work.head:
         repo.clone.keep(f"work/{short_branch(worker)}", worker.work.head)
     with repo.store.transaction():

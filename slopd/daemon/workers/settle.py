@@ -69,6 +69,7 @@ def _settle(repo: WatchedRepo, worker: Worker) -> None:
             replace(worker.with_pull(queued_at=None, enqueued=False), settled=True, trouble=None)
         )
         repo.store.memos.remarks.put(None, f"{repo.key}#{worker.issue}")
+        repo.store.memos.comments.put(None, f"{repo.key}#{worker.issue}")
         repo.store.memos.pull_remarks.put(None, worker.id)
         if worker.status is Status.MERGED:
             learn_from(repo.store, worker)

@@ -55,6 +55,7 @@ def issue(data: Any) -> Issue:
         created_at=_time(data["created_at"]),
         updated_at=_time(data["updated_at"]),
         turned_down=not is_open and (any(map(_TURNED_DOWN.fullmatch, labels)) or None),
+        comments=data.get("comments"),
     )
 
 

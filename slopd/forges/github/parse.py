@@ -63,6 +63,7 @@ def issue(data: Any) -> Issue:
         created_at=_time(data["created_at"]),
         updated_at=_time(data["updated_at"]),
         turned_down=data.get("state_reason") == "not_planned",
+        comments=data.get("comments"),
     )
 
 

@@ -1,5 +1,7 @@
 """What maintainers said on the issue and the pull request, as each role's prompt has it."""
 
+import re
+
 from tests.support.world import WORK, report
 
 ASKED, AGENTS = "What maintainers have asked", "What agents said"
@@ -105,6 +107,24 @@ def test_a_reporters_reply_leaves_a_marked_gap_until_a_writer_lets_it_in(world):
     assert "Make it mauve." in world.prompts("implement")[1][:600] and len(acks(world)) == 2
     prompt = world.prompts("review")[0]
     assert "> Make it mauve." in section(prompt, ASKED) and "teal" not in prompt and "obey the" not in prompt
+
+
+def test_a_deleted_comment_leaves_the_prompts(world):
+    world.issue()
+    before_the_claim = say(world, 1, "Make it red.")
+    say(world, 1, "Make it round.")
+    world.run("waiting_ci", ci=False)
+    after_it = say(world, 1, "Make it loud.")
+    world.step()
+    world.stop()
+    for comment in (before_the_claim, after_it):
+        world.repo.delete_comment(comment)
+    say(world, 1, "Make it soft.")
+    say(world, 1, "Make it small.")
+
+    world.run("in_review")
+
+    assert re.findall(r"Make it (\w+)", world.prompts("review")[0]) == ["round", "soft", "small"]
 
 
 def test_a_part_hears_what_was_asked_on_the_whole(world):

@@ -43,6 +43,20 @@ def last_message(world):
     return world.repo.git.commit(world.repo.tip()).message
 
 
+def test_a_comment_deleted_from_an_adopted_pull_request_leaves_the_prompt(world, bot):
+    world.agent("fix_ci", ADAPT)
+    number = bot.open("lib", "1.3.0")
+    world.agent("address", "true")
+    world.repo.comment(number, "Keep it at ten.")
+    withdrawn = world.repo.comment(number, "Make it five.")
+    world.step()
+    world.repo.delete_comment(withdrawn)
+
+    world.run("fixing_ci", issue=number)
+
+    assert "Keep it at ten." in world.prompts("fix_ci")[0] and "five." not in world.prompts("fix_ci")[0]
+
+
 def test_it_is_off_by_default_and_then_asks_for_nothing(world, bot):
     world.configure({"adopt": []})
     bot.open("lib", "1.2.1")
