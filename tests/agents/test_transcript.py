@@ -48,6 +48,19 @@ def test_what_is_long_is_cut_with_a_mark_and_never_through_a_secret():
     assert lines[-1].endswith("[redacted] [500 characters left out]") and "very" not in "".join(lines)
 
 
+def test_a_command_or_a_path_is_redacted_and_no_line_or_list_of_open_calls_grows_without_end():
+    unanswered = [ToolUse(str(number), RUN, "x" * 9000) for number in range(200)]
+    lines = lines_of(
+        ToolUse("a", RUN, f"curl {SECRET}"),
+        ToolUse("b", "read", SECRET),
+        *unanswered,
+        ToolResult("a", "late"),
+    )
+
+    assert lines[:2] == ["$ curl [redacted]", "> read [redacted]"]
+    assert len(lines) == 202 and max(map(len, lines)) < 310
+
+
 def test_the_raw_stream_holds_no_secret_however_json_spells_it():
     harmless = r'{"text":"a\nb"}'
 

@@ -51,7 +51,8 @@ def test_the_real_agents_work_inside_are_asked_again_for_their_report_and_read_a
     assert clone.git("log", "-1", "--format=%s", worker.work.head).text == "Greet from inside"
     assert worker.work.summary == "Done." and turns_taken(model.requests[-1]) > 1  # in the same session
     assert run.report.cost_usd == pytest.approx(0.006 * len(script))
-    assert boxed.cli("logs", 1).stdout.splitlines()[1:] == [
+    assert boxed.cli("logs", 1).stdout.splitlines() == [
+        f"== run 1: implement, by {kind}, default model",
         *("> edit .npmrc", "$ own-tool", "  | [redacted]", "  [exit code 3]", f"$ {commit}"),
         *([] if kind == "codex" else ["  | (Bash completed with no output)"]),
         "  [done]",

@@ -21,13 +21,13 @@ class Story:
     def __init__(self):
         self.holds, self.now, self.news = {}, START, []
 
-    def run(self, issue, uses=AGENT, job=JOB, result=DIED, **fields):
+    def run(self, issue, uses=AGENT, job=JOB, result=DIED, slept=False, **fields):
         """The trouble that the run is stored with."""
         self.now += SECOND
         fields = {"started_at": self.now, "launched": True, **fields}
         run = Run("o/n", issue, issue, job, START, agent=uses.kind, uses=uses, result=result, **fields)
         self.now += SECOND
-        verdict = after_run(self.holds, run, self.now)
+        verdict = after_run(self.holds, run, self.now, slept)
         self.holds = verdict.holds
         self.news += filter(None, [verdict.paused and verdict.paused.name, verdict.resumed and "resumed"])
         return verdict.trouble
@@ -79,6 +79,22 @@ def test_a_success_between_two_deaths_clears_it_unless_it_began_before_them():
 
     story.run(4, **WORKED, started_at=START)
     assert story.run(5) is Trouble.FAILING
+
+
+def test_a_death_fails_no_issue_while_the_agent_is_paused_or_the_machine_slept():
+    story = Story()
+    assert story.run(1, slept=True) is Trouble.OUTAGE and story.holds == {}
+
+    story.run(1, report=Report(trouble=Trouble.LOGIN))
+    assert story.run(1) is Trouble.FAILING
+
+
+@pytest.mark.parametrize(("days", "is_believed"), [(7, True), (30, False), (-1, False)])
+def test_a_reset_in_the_past_or_far_ahead_is_a_misreading(days, is_believed):
+    story, reset = Story(), START + timedelta(days=days)
+    story.run(1, report=Report(trouble=Trouble.USAGE_LIMIT, resets_at=reset))
+
+    assert story.holds[AGENT.key].until == (reset if is_believed else story.now + MINUTE)
 
 
 def test_probes_back_off_one_at_a_time_and_fail_no_issue_whatever_the_words():
