@@ -106,18 +106,11 @@ class HandClock:
 class World:
     """One repository, `owner/name`, and an admin's token. It requires `test`, which sums up a matrix."""
 
-    def __init__(self, folder, *, prefix="", branch="main", protect=True, ci=True):
+    name = "owner/name"
+
+    def __init__(self, folder, **options):
         self.folder, self.clock, self._stack = folder, HandClock(), ExitStack()
-        self.conformance = Conformance()
-        self.forge = self._stack.enter_context(Forge(folder / "forge", prefix, self.clock.true_time))
-        self.forge.observers.append(self.conformance.observe)
-        self.repo = self.forge.create_repo("owner/name", FILES, default_branch=branch)
-        self.repos = [self.repo]
-        if ci:
-            self.repo.add_ci("test", unit_tests, matrix=MATRIX)
-            self.repo.run_ci()
-        if protect:
-            self.repo.protect()
+        self._open_forge(**options)
         self.home, self.scripts = Home(folder / "home"), folder / "agent"
         self.home.create()
         (self.scripts / "calls").mkdir(parents=True)
@@ -125,16 +118,15 @@ class World:
         (self.scripts / "agent").chmod(0o755)
         self.agent("implement", WORK + "\n" + report(summary="Wrote the file.", cost_usd=0.25))
         self.agent("review", report(outcome="approve", summary="Fine.", cost_usd=0.05))
-        self.token = self.forge.token("maintainer")
         self.environ = {
             "PATH": os.environ["PATH"],
             "HOME": str(folder / "user"),
             "SLOPD_HOME": str(self.home.path),
-            "GITHUB_TOKEN": self.token,
+            **self._credential,
         }
         self.settings = {
-            "github": {"api_url": self.forge.api_url, "write_pause": "0s"},
-            "repos": [{"name": "owner/name"}],
+            **self._server,
+            "repos": [{"name": self.name}],
             "agent": {"kind": "command", "command": [str(self.scripts / "agent")], "sandbox": "off"},
             "web": {"listen": "off"},
             "limits": {"min_free_disk": "1MB"},
@@ -144,8 +136,26 @@ class World:
         self._sink = logger.add(lambda line: self.errors.append(str(line)), level="ERROR", diagnose=False)
         self._running, self._daemon, self._has_booted = ExitStack(), None, False
 
+    def _open_forge(self, *, prefix="", branch="main", protect=True, ci=True):
+        self.conformance = Conformance()
+        self.forge = self._stack.enter_context(Forge(self.folder / "forge", prefix, self.clock.true_time))
+        self.forge.observers.append(self.conformance.observe)
+        self.repo = self.forge.create_repo(self.name, FILES, default_branch=branch)
+        self.repos = [self.repo]
+        if ci:
+            self.repo.add_ci("test", unit_tests, matrix=MATRIX)
+            self.repo.run_ci()
+        if protect:
+            self.repo.protect()
+        self.token = self.forge.token("maintainer")
+        self._credential = {"GITHUB_TOKEN": self.token}
+        self._server = {"github": {"api_url": self.forge.api_url, "write_pause": "0s"}}
+
     def close(self):
         self.forge.heal()
+        self._close()
+
+    def _close(self):
         self.stop()
         logger.remove(self._sink)
         self._stack.close()
@@ -244,18 +254,18 @@ class World:
         return self.run("waiting_ci", issue=self.issue(), ci=False)
 
     def command(self, verb, issue=None, **details):
-        command = self.store.submit(Command(Verb(verb), self.clock.now(), "owner/name", issue, **details))
+        command = self.store.submit(Command(Verb(verb), self.clock.now(), self.name, issue, **details))
         self.daemon.machine_step(False)
         return self.store.inbox.get(command.id)
 
     def worker(self, issue=1):
-        return self.store.workers.last("owner/name", issue)
+        return self.store.workers.last(self.name, issue)
 
     def pull(self, issue=1):
         return self.repo.pulls[self.worker(issue).pull]
 
     def why(self, issue=1):
-        return views.issue(self.store, self.store.repos.get("owner/name"), issue)
+        return views.issue(self.store, self.store.repos.get(self.name), issue)
 
     def status(self):
         return views.status(self.home, self.store)
@@ -282,6 +292,6 @@ class World:
         workers = [
             (w.id, w.status, w.work.head, w.reason, w.run, w.trouble) for w in self.store.workers.unsettled()
         ]
-        chores = self.store.firings.unfinished("owner/name")
+        chores = self.store.firings.unfinished(self.name)
         ci_runs = [len(repo.ci_runs) for repo in self.repos]
         return workers, self.store.events.last_id(), len(self.writes()), ci_runs, chores

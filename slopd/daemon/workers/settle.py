@@ -13,6 +13,7 @@ from slopd.daemon.workers.lessons import learn_from
 from slopd.daemon.workers.observe import landed
 from slopd.forges.errors import Refused, unless_gone
 from slopd.model.worker import Revert, Status, Worker
+from slopd.rules.workers import merged_tree
 from slopd.rules.workers.actions import merged
 from slopd.rules.workers.blame import reopening_post
 from slopd.rules.workers.labels import labels_of
@@ -22,6 +23,7 @@ from slopd.rules.workers.trust import last_labelling
 from slopd.store.journal import Entry
 from slopd.workspace.errors import PushRefused
 from slopd.workspace.files import discard
+from slopd.workspace.sealing import commits_since
 from slopd.workspace.worktree import Worktree
 
 
@@ -48,6 +50,8 @@ def settle_workers(repo: WatchedRepo) -> None:
 def _settle(repo: WatchedRepo, worker: Worker) -> None:
     if worker.pull and worker.status is Status.CANCELLED:
         worker = _call_off_merge(repo, worker, worker.pull)
+    if commit := merged_tree.commit_to_compare(worker, repo.forge.info):
+        _compare_merge(repo, worker, commit)
     if worker.pull and worker.status is Status.MERGED and not worker.adopted:
         worker = _reopen(repo, worker, worker.revert) if worker.revert else _close(repo, worker)
         _delete_branch(repo, worker)
@@ -74,6 +78,20 @@ def _settle(repo: WatchedRepo, worker: Worker) -> None:
         if worker.status is Status.MERGED:
             learn_from(repo.store, worker)
     repo.woken.set()  # its place is free
+
+
+def _compare_merge(repo: WatchedRepo, worker: Worker, commit: str) -> None:
+    clone, work, base = repo.clone, worker.work, repo.forge.info.base
+    if not (clone.fetch_commit(repo.remote, commit) and clone.fetch_commit(repo.remote, work.head)):
+        return  # the base was rewritten since, and no longer holds it
+    if paths := clone.changed_paths(work.head, commit):
+        between = commits_since(clone, f"{commit}^", [work.head])
+        post = repo.context.redact.deep(merged_tree.diagnostic(worker, commit, base, paths, between))
+        with repo.store.transaction():
+            if repo.store.journal.plan(repo.key, post):
+                message = repo.context.redact(merged_tree.difference(worker, base, paths))
+                step = "Check that the two changes work together. slopd files an issue with the commits."
+                repo.store.workers.add_event("merge.differs", worker, message, step, warning=True)
 
 
 def _settle_parent(repo: WatchedRepo, worker: Worker) -> None:

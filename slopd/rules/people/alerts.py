@@ -42,6 +42,7 @@ KINDS = {
     ),
     "base.recovered": Kind("The base has recovered", Urgency.SUCCESS, GOES_ON, ("commit/{commit}",)),
     "base.reverted": Kind("A merge was reverted", Urgency.WARNING),
+    "merge.differs": Kind("A merge is not what was tested", Urgency.FAILURE),
     "base.unhealed": Kind("The base needs you", Urgency.FAILURE, pages=("issues",)),
     "sandbox.unavailable": Kind("The sandbox does not work", Urgency.FAILURE),
     "routine.blocked": Kind("A routine is blocked", Urgency.WARNING),

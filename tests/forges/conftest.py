@@ -1,0 +1,50 @@
+import pytest
+
+from slopd.practice.gitea.server import running_gitea
+from tests.forges.stage import OnGitea, OnPractice
+from tests.support.tools import conda_program
+
+
+@pytest.fixture(scope="session")
+def gitea(tmp_path_factory):
+    with running_gitea(conda_program("gitea"), tmp_path_factory.mktemp("gitea")) as server:
+        for login in ("maintainer", "writer", "bot", "stranger"):
+            server.add_user(login)
+        server.call("POST", "/orgs", {"username": "acme"}, "maintainer")
+        yield server
+
+
+@pytest.fixture
+def make_stage(request, tmp_path):
+    stages = []
+
+    def make(kind="gitea", **options):
+        folder = tmp_path / f"stage{len(stages)}"
+        if kind == "gitea":
+            stages.append(OnGitea(folder, gitea=request.getfixturevalue("gitea"), **options))
+        else:
+            stages.append(OnPractice(folder, **options))
+        return stages[-1]
+
+    yield make
+    try:
+        faults = [fault for stage in stages for fault in stage.faults()]
+    finally:
+        for stage in stages:
+            stage.close()
+    assert faults + [error for stage in stages for error in stage.errors] == []
+
+
+@pytest.fixture(params=["practice", "gitea"])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def either(make_stage, kind):
+    return make_stage(kind)
+
+
+@pytest.fixture
+def on_gitea(make_stage):
+    return make_stage()

@@ -1,0 +1,112 @@
+"""What Gitea would merge and slopd does not, and the window that remains."""
+
+import pytest
+
+from slopd.forges.gitea.forge import Gitea
+from slopd.model.reason import Cause
+from tests.support.world import FILES, WORK, wait_until
+
+
+def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_description(make_stage):
+    stage = make_stage(protect=False)
+    stage.repo.protect(["ci/*", "{test,tests}"], strict=False, required_approvals=1)
+    stage.agent("fix_ci", "echo more >> notes.txt")
+    stage.issue()
+    worker = stage.reaches("waiting_ci", ci=False)
+    stage.set_status(worker.work.head, "ci/lint/style", "warning", link="/maintainer/jobs/7")
+    stage.set_status(worker.work.head, "ci/unit", "success")
+    stage.reaches("fixing_ci")
+    (prompt,) = stage.prompts("fix_ci")
+    assert "It ended in warning." in prompt and f"{stage.gitea.url}/maintainer/jobs/7" in prompt
+
+    head = stage.reaches("waiting_ci").work.head
+    stage.set_status(head, "ci/unit", "skipped")
+    assert stage.waits_for(Cause.CHECK_SKIPPED).evidence == {"checks": ["ci/*"]}
+    stage.set_status(head, "ci/lint/style", "success")
+    stage.waits_for(Cause.FORGE_RULES_UNMET)
+    assert stage.worker().attempts.get("merge") is None
+
+    stage.repo.review(worker.pull, "APPROVED")
+    stage.reaches("merged")
+
+
+@pytest.mark.parametrize("method", ["squash", "fast-forward"])
+def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(make_stage, monkeypatch, method):
+    stage = make_stage(protect=False)
+    stage.repo.protect(strict=False)  # as it is for some seconds after each push
+    stage.configure({"merge_method": method})
+    merge, pushed = Gitea.merge, []
+
+    def after_a_push(forge, *order):
+        if not pushed:
+            pushed.append(stage.repo.commit("main", {"theirs.txt": "x"}, "Slip in"))
+            # Gitea first goes on as before, then looks again, and then lets it through.
+            wait_until(lambda: (pull := stage.look("pulls/2"))["mergeable"] and pull["base"]["sha"] in pushed)
+            stage.next_second()
+        return merge(forge, *order)
+
+    monkeypatch.setattr(Gitea, "merge", after_a_push)
+    stage.agent("implement", "touch mine", WORK)
+    stage.passes = lambda read, is_base: method == "squash" or not (is_base and read("mine") is not None)
+    stage.issue()
+    worker = stage.reaches("merged")
+    stage.step(2)
+
+    if method == "squash":
+        (report,), (event,) = stage.filed(), stage.events("merge.differs")
+        assert "`theirs.txt`" in event.message and f"{pushed[0]} `Slip in`" in report["body"]
+        assert report["state"] == "open"
+    else:
+        assert stage.filed() == [] and stage.repo.tip() == worker.work.head
+        assert stage.reaches("waiting_ci").revert.pull == worker.pull
+        assert (
+            stage.repo.read("mine", "slopd/revert-2"),
+            stage.repo.read("theirs.txt", "slopd/revert-2"),
+        ) == (None, "x")
+
+
+def test_a_rule_that_a_write_token_cannot_see_is_waited_for(make_stage):
+    stage = make_stage(protect=False)
+    stage.repo.protect(block_on_official_review_requests=True)
+    stage.issue()
+    number = stage.reaches("waiting_ci", ci=False).pull
+    stage.repo.call("POST", f"pulls/{number}/requested_reviewers", {"reviewers": ["writer"]})
+
+    stage.waits_for(Cause.FORGE_RULES_UNMET)
+
+    assert stage.worker().attempts == {"merge": 1}
+
+
+WORKFLOW = """
+name: CI
+on: {pull_request: , push: {branches: [main]}}
+jobs:
+  unit: {runs-on: any, strategy: {matrix: {python: [new], os: [linux]}}, steps: [{run: "true"}]}
+"""
+
+
+def test_the_guard_and_the_bases_health_go_by_the_names_that_actions_gives(make_stage):
+    """No runner is there, so the test ends the jobs that Gitea has announced."""
+    files = {**FILES, ".gitea/workflows/ci.yml": WORKFLOW}
+    stage = make_stage(protect=False, login="maintainer", files=files)
+    stage.repo.call("POST", "branch_protections", {"rule_name": "ma*", "required_approvals": 2})
+
+    done = stage.cli("guards", "enable", "--yes")
+
+    (rule,) = stage.look("branch_protections")
+    assert done.returncode == 0 and "every branch that the rule covers" in done.stdout
+    assert rule["status_check_contexts"] == ["CI / unit (linux, new) (pull_request)"]
+    assert rule["block_on_outdated_branch"] and rule["required_approvals"] == 2
+    stage.repo.commit("topic", {"app.txt": "x"})
+    head = stage.look(f"pulls/{stage.repo.open_pull('topic')}")["head"]["sha"]
+    stage.until(lambda: stage.look(f"commits/{head}/status")["statuses"], ci=False)
+    assert [each["context"] for each in stage.look(f"commits/{head}/status")["statuses"]] == rule[
+        "status_check_contexts"
+    ]
+
+    (job,) = (each for each in stage.look("commits/main/status")["statuses"] if each["context"] != "test")
+    stage.set_status(stage.repo.tip(), job["context"], "failure", job["target_url"])
+    (report,) = stage.until(stage.filed, ci=False)
+    assert "CI is red" in report["title"] and "It ended in failure." in report["body"]
+    stage.set_status(stage.repo.tip(), job["context"], "success", job["target_url"])
+    stage.until(lambda: stage.filed()[0]["state"] == "closed", ci=False)
