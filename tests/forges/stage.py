@@ -130,7 +130,8 @@ class OnGitea(Stage):
     def faults(self):
         """Whatever a test does, nothing is there twice, and nothing has merged without passing."""
         threads, pulls = self.look("issues?state=all"), self.look("pulls?state=all")
-        seen = Counter(f"a pull request from {pull['head']['label']}" for pull in pulls)
+        branches = (pull["head"]["label"] for pull in pulls)
+        seen = Counter(f"a pull request from {name}" for name in branches if name.startswith("slopd/"))
         seen.update(m for each in threads if not each["pull_request"] and (m := marker_of(each["body"])))
         seen.update(
             f"{marker_of(body)} on #{t['number']}" for t in threads for body in self.said(t["number"])

@@ -21,13 +21,19 @@ def test_init_recognises_the_server_and_doctor_names_what_a_token_lacks(make_sta
 
     done = run_slopd(["init", "--yes", "--agent", str(stage.scripts / "agent")], stage.environ, cwd=clone)
 
-    assert done.returncode == 0 and "Signed in to Gitea as maintainer" in done.stdout, done.stdout + done.stderr
+    assert done.returncode == 0 and "Signed in to Gitea as maintainer" in done.stdout, (
+        done.stdout + done.stderr
+    )
     assert "GitHub" not in done.stdout and "ruleset" not in done.stdout
     written = tomllib.loads(stage.home.settings_file.read_text())
-    assert written["forge"] == {"kind": "gitea", "url": gitea.url} and written["repos"][0]["name"] == repo.name
+    assert (
+        written["forge"] == {"kind": "gitea", "url": gitea.url} and written["repos"][0]["name"] == repo.name
+    )
     assert stage.home.env_file.read_text().splitlines()[1:] == [f'GITEA_TOKEN="{stage.token}"']
     (rule,) = stage.look("branch_protections")
-    assert rule["status_check_contexts"] == ["test"] and rule["block_on_outdated_branch"] and rule["enable_push"]
+    assert (
+        rule["status_check_contexts"] == ["test"] and rule["block_on_outdated_branch"] and rule["enable_push"]
+    )
     assert [label["name"] for label in stage.look("labels")] == ["slop"]
     found = doctor(stage)
     ours = ("token", "push", "scopes", "checks", "label", "guard", "ci", "commits")
@@ -39,7 +45,9 @@ def test_init_recognises_the_server_and_doctor_names_what_a_token_lacks(make_sta
     assert stage.cli("guards", "enable", "--yes").returncode == 0
     assert stage.look("branch_protections/main")["block_on_outdated_branch"]
 
-    found = doctor(stage, GITEA_TOKEN=gitea.token("stranger", ("write:repository", "read:issue", "read:user")))
+    found = doctor(
+        stage, GITEA_TOKEN=gitea.token("stranger", ("write:repository", "read:issue", "read:user"))
+    )
     assert found["push"]["status"] == "fail" and "`write:issue`" in found["scopes"]["detail"]
     assert "`read:user`" in doctor(stage, GITEA_TOKEN=gitea.token("bot", ("write:issue",)))["token"]["fix"]
     assert "GITEA_TOKEN" in doctor(stage, GITEA_TOKEN="wrong-token")["token"]["fix"]

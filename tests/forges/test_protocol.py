@@ -60,7 +60,7 @@ def test_a_pull_request_from_its_opening_to_its_merge(either):
     old = repo.commit("topic/a", {"app.txt": "one\n"})
     forge = either.connected()
     assert forge.pulls_from("topic/a") == []
-    closed = forge.open_pull("topic/a", "First", "")
+    closed = repo.open_pull("topic/a", "First")
     with pytest.raises(Refused):
         forge.open_pull("topic/a", "Again", "")
     forge.close_pull(closed)

@@ -17,7 +17,10 @@ def loaded(home, text):
 
 def test_giteas_address_and_its_owners_names(home):
     found = loaded(home, f'repos = ["jo.doe/app"]\n{GITEA}')
-    assert (found.settings.forge_url, found.settings.repos[0].name) == ("https://git.example.org/code", "jo.doe/app")
+    assert (found.settings.forge_url, found.settings.repos[0].name) == (
+        "https://git.example.org/code",
+        "jo.doe/app",
+    )
     assert TOKEN["GITEA_TOKEN"] in found.secrets
 
 
@@ -42,7 +45,10 @@ def test_what_is_refused(home, text, said):
 def test_no_run_gets_the_token_under_another_name_unless_the_forge_is_another(home):
     environ = {**TOKEN, "COPY": TOKEN["GITEA_TOKEN"]}
     assert allowed_environment(None, environ, ["COPY"]) == {}
-    assert allowed_environment(None, environ, loaded(home, 'agent.env = ["GITEA_TOKEN"]').settings.agent.env) == TOKEN
+    assert (
+        allowed_environment(None, environ, loaded(home, 'agent.env = ["GITEA_TOKEN"]').settings.agent.env)
+        == TOKEN
+    )
 
 
 def test_a_server_under_a_path_is_found_from_any_address(monkeypatch):
