@@ -40,6 +40,8 @@ _CRON_WORDS = {
     "@yearly": "0 0 1 1 *",
     "@annually": "0 0 1 1 *",
 }
+# Said all year in everyday speech, but fixed offsets in the zone database.
+_WINTER_ZONES = {"EST": ("America/New_York", "America/Panama"), "MST": ("America/Denver", "America/Phoenix")}
 _CRON_FORM = 'Write minute, hour, day, month and weekday, in quotes, such as "0 3 * * 1"'
 
 
@@ -74,6 +76,12 @@ def _cron(value: object) -> str:
     cron = _CRON_WORDS.get(cron.lower(), cron)
     if len(cron.split()) != 5:
         raise ValueError(f"does not have five parts. {_CRON_FORM}")
+    for part, unit, whole, word in zip(cron.split(), "mh", (60, 24), ("hour", "day"), strict=False):
+        if (step := re.fullmatch(r"\*/([0-9]{1,5})", part)) and int(step[1]) > whole:
+            raise ValueError(
+                f"is ambiguous: to cron, {part} is once each {word}. Write 0 for that, or else use "
+                f"`every: {step[1]}{unit}`"
+            )
     try:
         fires = next(CronSim(cron, datetime(2000, 1, 1, tzinfo=UTC)), None)
     except (CronSimError, ValueError) as error:
@@ -86,6 +94,8 @@ def _cron(value: object) -> str:
 
 def _timezone(value: object) -> str:
     name: str = _text(value)
+    if places := _WINTER_ZONES.get(name.upper()):
+        raise ValueError("is ambiguous. Write `{}` with summer time, or `{}` without".format(*places))
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -242,7 +252,7 @@ def _advice(key: str, entry: Entry, parsers: Mapping[str, Parser]) -> str:
 
 
 def _sentence(key: str, error: ValueError) -> str:
-    return f"`{key}` {error}" + ("" if str(error).endswith("?") else ".")
+    return values.sentence(f"`{key}`", error)
 
 
 def _read_trigger(draft: Draft, entries: Mapping[str, Entry]) -> Trigger | None:

@@ -26,7 +26,7 @@ from slopd.settings.agent import (
 from slopd.settings.forge import ForgeSettings, GitHubSettings
 from slopd.settings.table import Table, http_url
 from slopd.settings.temporal import TemporalSettings
-from slopd.settings.values import one_of
+from slopd.settings.values import one_of, patterns
 
 MergeMode = Literal["auto", "approved", "never"]
 MergeMethod = Literal["squash", "merge", "rebase", "fast-forward"]
@@ -122,10 +122,10 @@ class RepoSettings(Table):
     network: values.Hosts = None
     env_file: values.Folder = None
     merge_method: Annotated[MergeMethod | None, one_of(MergeMethod, unset="auto")] = None
-    protected: values.Items = PROTECTED
+    protected: Annotated[tuple[str, ...], patterns("List only the paths to protect")] = PROTECTED
     proof: Annotated[ProofMode, one_of(ProofMode)] = "hold"
-    judge: values.Items = ()
-    not_judge: values.Items = ()
+    judge: Annotated[tuple[str, ...], patterns("Put that path in not_judge")] = ()
+    not_judge: Annotated[tuple[str, ...], patterns("Remove it, and write narrower patterns")] = ()
     priorities: values.Priorities = PRIORITIES
     adopt: values.Adopt = ()
     writers: values.Logins = ()  # where the forge does not say who they are
@@ -207,7 +207,7 @@ class NotifySettings(Table):
 
 class WebhookSettings(Table):
     url: Annotated[str, Field(repr=False), AfterValidator(http_url)]  # it can hold a token
-    events: values.Items = ("*",)
+    events: values.Events = ("*",)
     secret_env: str = "WEBHOOK_SECRET"
 
 

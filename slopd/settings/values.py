@@ -13,31 +13,13 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
+from slopd.settings import amounts
 from slopd.settings.network import Destination
 
 GITHUB_CREDENTIALS = ("GITHUB_TOKEN", "GH_TOKEN", "GITHUB_ENTERPRISE_TOKEN", "GH_ENTERPRISE_TOKEN")
 VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
-_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
-_SPAN = rf"({_NUMBER})\s*([a-z]+)"
-_SECONDS = {
-    unit: seconds
-    for seconds, units in {
-        0.001: "ms msec msecs millisecond milliseconds",
-        1: "s sec secs second seconds",
-        60: "m min mins minute minutes",
-        3600: "h hr hrs hour hours",
-        86400: "d day days",
-        604800: "w week weeks",
-    }.items()
-    for unit in units.split()
-}
-_LONGEST = timedelta(days=3650)  # so that adding a duration to a date cannot overflow
-_BYTES = {"b": 1, "byte": 1, "bytes": 1} | {
-    prefix + suffix: base**power
-    for power, prefix in enumerate("kmgt", start=1)
-    for suffix, base in (("b", 1000), ("ib", 1024), ("i", 1024), ("", 1024))
-}
+_NEGATION = re.compile(r"!|:[!^]|:\(exclude")  # as .gitignore and git's pathspecs write it
 
 
 class Typed(NamedTuple):
@@ -47,21 +29,7 @@ class Typed(NamedTuple):
 
 
 def _duration(value: object) -> timedelta:
-    if isinstance(value, timedelta):
-        return value
-    text = str(value).strip().lower()
-    if re.fullmatch(_NUMBER, text):
-        if float(text) == 0:
-            return timedelta(0)
-        raise ValueError(f'needs a unit. Write "{text}s", "{text}m" or "{text}h"')
-    text = re.sub(r"(?<=[a-z]),|\band\b", " ", text)
-    spans = re.findall(_SPAN, text)
-    if not spans or re.sub(_SPAN, "", text).strip() or any(unit not in _SECONDS for _, unit in spans):
-        raise ValueError('is not a duration. Write it like "200ms", "30s", "5m", "1h30m" or "2d"')
-    seconds = sum(float(number) * _SECONDS[unit] for number, unit in spans)
-    if seconds > _LONGEST.total_seconds():
-        raise ValueError(f'is too long. The most is "{_LONGEST.days}d"')
-    return timedelta(seconds=seconds)
+    return value if isinstance(value, timedelta) else amounts.duration(str(value).strip())
 
 
 def _not_zero(value: timedelta) -> timedelta:
@@ -77,15 +45,7 @@ def _threshold(value: object) -> timedelta | None:
 def _size(value: object, info: ValidationInfo) -> int:
     if isinstance(value, int) and not isinstance(info.context, Typed):
         return value
-    text = str(value).strip().lower()
-    if re.fullmatch(_NUMBER, text):
-        if float(text) == 0:
-            return 0
-        raise ValueError(f'needs a unit. Write "{text}GiB", "{text}MiB" or "{text}B"')
-    match = re.fullmatch(rf"({_NUMBER})\s*([a-z]+)", text)
-    if not match or match[2] not in _BYTES or float(match[1]) * _BYTES[match[2]] >= 2**63:
-        raise ValueError('is not a size. Write it like "500MB", "1.5GB" or "2GiB"')
-    return round(float(match[1]) * _BYTES[match[2]])
+    return amounts.size(str(value).strip())
 
 
 def _count(value: object) -> int:
@@ -98,12 +58,7 @@ def _count(value: object) -> int:
 def _dollars(value: object) -> float:
     if isinstance(value, float) and 0 <= value < float("inf"):
         return value
-    match = re.fullmatch(
-        rf"(?:us\$|\$|usd)?\s*({_NUMBER})\s*(?:\$|usd|dollars?)?", str(value).strip().lower()
-    )
-    if not match:
-        raise ValueError('is not an amount of dollars. Write it like 10, 2.5 or "$1000", without commas')
-    return float(match[1])
+    return amounts.dollars(str(value).strip())
 
 
 def _switch(value: object) -> bool:
@@ -173,10 +128,39 @@ def _items(value: object, separator: str = r"[,\n]") -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, map(_text, items))))
 
 
+def _affirmed(value: object, fix: str) -> tuple[str, ...]:
+    """A negated item would match nothing, and nobody would notice."""
+    items = _items(value)
+    for position, item in enumerate(items, start=1):
+        if _NEGATION.match(item):
+            raise ValueError(f'takes no negation with "!", as in item {position}. {fix}')
+    return items
+
+
+def patterns(instead_of_negation: str) -> BeforeValidator:
+    """Of paths. It refuses what .gitignore or a shell might read, but slopd would match against nothing."""
+
+    def parse(value: object) -> tuple[str, ...]:
+        if re.search(r"\{[^{}]*,[^{}]*\}", value if isinstance(value, str) else "\n".join(_items(value))):
+            raise ValueError('does not expand braces. Write each pattern out, as in ["*.js", "*.ts"]')
+        items = _affirmed(value, instead_of_negation)
+        for position, item in enumerate(items, start=1):
+            if "\\" in item:
+                raise ValueError(f'has a backslash in item {position}. Write paths with "/", and no escapes')
+            if re.search(r"[/*][,;\s]|[,;\s][*!]|,\s", item):
+                raise ValueError(
+                    f"is ambiguous: item {position} may be one path or several. Give each its own quotes, "
+                    'as in ["docs/", "src/"], or write ? for a space or a comma inside a name'
+                )
+        return items
+
+    return BeforeValidator(parse)
+
+
 def _paths(value: object, info: ValidationInfo) -> tuple[Path, ...]:
     if isinstance(value, tuple):
         value = [str(item) if isinstance(item, Path) else item for item in value]
-    return tuple(filter(None, (_folder(item, info) for item in _items(value))))
+    return tuple(filter(None, (_folder(item, info) for item in _affirmed(value, "Name narrower paths"))))
 
 
 def _hosts(value: object) -> tuple[str, ...] | None:
@@ -313,6 +297,7 @@ Folder = Annotated[Path | None, BeforeValidator(_folder)]
 Paths = Annotated[tuple[Path, ...], BeforeValidator(_paths)]
 Hosts = Annotated[tuple[str, ...] | None, BeforeValidator(_hosts)]
 Items = Annotated[tuple[str, ...], BeforeValidator(lambda value: _items(value))]
+Events = Annotated[tuple[str, ...], BeforeValidator(lambda value: _affirmed(value, "List the wanted events"))]
 Adopt = Annotated[tuple[str, ...], BeforeValidator(_adopt)]
 Priorities = Annotated[tuple[str, ...], BeforeValidator(_priorities)]
 Command = Annotated[tuple[str, ...], BeforeValidator(_command)]

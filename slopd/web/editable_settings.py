@@ -1,5 +1,6 @@
 """The settings that may be changed from the board: limits and thresholds, never a command or a path."""
 
+import re
 from collections.abc import Mapping
 from datetime import timedelta
 
@@ -37,7 +38,7 @@ def change(context: Context, values: Mapping[str, Value]) -> None:
             raise SettingsError(f"{key} cannot be changed here; only keys of {', '.join(_TABLES)} can.")
         if len(str(value)) > _LONGEST or not str(value).isprintable():
             raise SettingsError(f"{key} must be a number, a size, a duration or a short word.")
-    changed = {key: value for key, value in values.items() if str(value).lower() != str(known[key]).lower()}
+    changed = {key: value for key, value in values.items() if not _is_same(value, known[key])}
     for key in changed:
         if environ.get(variable := f"SLOPD_{key.replace('.', '__').upper()}"):
             raise SettingsError(f"{key} is set by {variable}, which beats the file. Change it there.")
@@ -45,6 +46,11 @@ def change(context: Context, values: Mapping[str, Value]) -> None:
         set_values(context.home, {key: _typed(value) for key, value in changed.items()}, environ=environ)
         context.source.refresh()
         context.store.events.add("settings.changed", f"Changed {', '.join(changed)}.")
+
+
+def _is_same(typed: Value, shown: Value) -> bool:
+    """In its letter case too: 5M is not 5m."""
+    return str(typed) == str(shown) or _typed(typed) == shown
 
 
 def _spelled(key: str, value: Value | timedelta | None) -> Value:
@@ -62,7 +68,7 @@ def _in_units(amount: int, units: tuple[tuple[str, int], ...]) -> str:
 
 
 def _typed(value: Value) -> Value:
-    """A form sends numbers as text; the file should hold them as numbers."""
-    if isinstance(value, str) and value.isascii() and value.replace(".", "", 1).isdecimal():
+    """A form sends numbers as text; the file should hold them as numbers. 1.000 stays text, to be refused."""
+    if isinstance(value, str) and re.fullmatch(r"[0-9]+(\.(?![0-9]{3}$)[0-9]*)?", value):
         return float(value) if "." in value else int(value)
     return {"true": True, "false": False}.get(value, value) if isinstance(value, str) else value

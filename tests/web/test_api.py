@@ -101,7 +101,12 @@ def test_only_limits_and_thresholds_can_be_changed_and_comments_are_kept(api, wo
     assert changed == shown | {"limits.runs": 5, "stuck.claimed": "90s"}
     written = world.home.settings_file.read_text()
     assert "# my note" in written and "runs = 5" in written and "day_usd" not in written
-    for bad in ({"limits.runs": "many"}, {"agent.command": "evil"}):
+    for bad in (
+        {"limits.runs": "many"},
+        {"agent.command": "evil"},
+        {"stuck.merging": "30M"},
+        {"limits.day_usd": "1.000"},
+    ):
         refusal = api.patch("/api/settings", json=bad)
         assert refusal.status_code == 422 and next(iter(bad)) in refusal.json()["detail"]
     assert world.home.settings_file.read_text() == written
