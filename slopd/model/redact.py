@@ -1,4 +1,4 @@
-"""Keeps known secrets out of whatever is stored, logged or posted."""
+"""Keeps known secrets and escape codes out of whatever is stored, logged or posted."""
 
 import base64
 import json
@@ -11,6 +11,13 @@ from urllib.parse import quote
 
 MASK = "[redacted]"
 T = TypeVar("T")
+_CONTROL = r"[\x01-\x08\x0e-\x1f\x7f-\x9f]"
+_HAS_CODES = re.compile(_CONTROL).search
+_CODE = re.compile(  # ECMA-48. A code that was cut short goes too, but never takes the text after it along
+    r"(?:\x1b\[|\x9b)[0-?]*+(?:[ !$]?[@-~])?"  # colours, and the cursor
+    r"|\x1b[\]PX^_](?:[^\x07\x1b\n]{0,4000}+(?:\x07|\x1b\\))?"  # links, titles and other strings
+    rf"|\x1b[()*+#%]?[0-9A-Za-z=>\\]|{_CONTROL}"
+)
 
 
 class Redactor:
@@ -32,7 +39,14 @@ class Redactor:
             self.secrets, self._forms = known, tuple(sorted(forms))
 
     def __call__(self, text: str) -> str:
-        return mask(text, self._forms)
+        masked = mask(text, self._forms)  # a stray code before a secret would swallow its first letter
+        return mask(without_codes(masked), self._forms) if _HAS_CODES(masked) else masked
+
+    def verbatim(self, text: str) -> str:
+        """For a change that somebody is to judge, whose codes may hold text. They go only from a secret."""
+        lines = mask(text, self._forms).split("\n")
+        pairs = ((line, self(line) if _HAS_CODES(line) else line) for line in lines)
+        return "\n".join(clean if clean.count(MASK) > line.count(MASK) else line for line, clean in pairs)
 
     def deep(self, value: T) -> T:
         """The same dataclass or JSON-like value with every string in it redacted."""
@@ -53,6 +67,11 @@ class Redactor:
         elif isinstance(value, list | tuple):
             found = type(value)(self.deep(item) for item in value)
         return cast(T, found)
+
+
+def without_codes(text: str) -> str:
+    """Less a terminal's escape codes and control characters."""
+    return _CODE.sub("", text)
 
 
 def mask(text: str, forms: Iterable[str]) -> str:

@@ -48,7 +48,7 @@ def artifact(home: Home, environ: Mapping[str, str], redact: Redactor, run: Run,
         if not (run.result and run.result.head and run.result.changed):
             return None
         clone = Clone(home.clone(run.repo), environ)
-        return redact(clone.diff(run.job.origin, run.result.head, DIFF_LIMIT))
+        return redact.verbatim(clone.diff(run.job.origin, run.result.head, DIFF_LIMIT))
     log = home.run_log(run.id)
     path = {"prompt": home.run_prompt(run.id), "log": log, "raw": raw_stream_of(log)}[name]
     return path.read_text(errors="replace") if path.exists() else None

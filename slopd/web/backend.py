@@ -47,7 +47,7 @@ class Backend:
         return view or _missing(f"slopd has not taken up {state.name}#{number}.")
 
     def diff(self, state: RepoState, issue: views.View) -> str:
-        return self.context.redact(views.diff(self.context.home, self.context.environ, state, issue))
+        return self.context.redact.verbatim(views.diff(self.context.home, self.context.environ, state, issue))
 
     def run(self, run_id: int) -> Run:
         return self.store.runs.get(run_id) or _missing(f"There is no run {run_id}.")

@@ -139,7 +139,7 @@ def _call(repo: WatchedRepo, worker: Worker | None, run: Run) -> AgentCall:
         kind=choice.kind or "",
         command=choice.command,
         role=job.role,
-        prompt=repo.context.redact(render(brief)),
+        prompt=repo.context.redact.verbatim(render(brief)),
         repo=repo.state.name,
         issue=run.issue,
         pull=brief.pull,

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from slopd.rules.core.room import shortened
 
 _SIGNS = ("error", "fail", "traceback", "panic", "exception", "fatal")
-_NOISE = re.compile(r"^\ufeff?\d{4}-\d\d-\d\dT[\d:.]+Z |\x1b\[[0-9;]*[A-Za-z]|\r")
 _BEFORE, _AFTER, _EARLY, _LATE, _HEAD, _TAIL, _WIDTH = 3, 6, 50, 50, 8, 60, 300
+_NOISE = re.compile(r"^\ufeff?\d{4}-\d\d-\d\dT[\d:.]+Z |\r")
 
 
 def excerpt(lines: Iterable[str]) -> str:

@@ -8,6 +8,8 @@ import re
 import secrets
 from collections.abc import Callable, Sequence
 
+from slopd.model.redact import without_codes
+
 Replace = Callable[[re.Match[str]], str]
 
 _PREFIX = re.compile(r"(?:[A-Za-z]++(?:\([^()\n]{0,100}+\))?!?: ){1,2}")
@@ -35,12 +37,12 @@ _COMMENT = re.compile(r"(?P<hidden><!--)")
 
 def defuse(text: str) -> str:
     """For a comment or an issue's body: outside code, no mention, `/slop` command or hidden text."""
-    return _outside_code(text.replace("\0", ""), _IN_MARKDOWN)
+    return _outside_code(_printed(text), _IN_MARKDOWN)
 
 
 def defuse_description(text: str, own: int | None = None) -> str:
     """A pull request's description also closes issues. It may close its `own`."""
-    text = defuse(without_comments(text.replace("\0", "")).strip())
+    text = defuse(without_comments(_printed(text)).strip())
     closings = [*_CLOSING.finditer(text)]
     return _replaced(text, _spoken(text, closings), lambda found: _unclosed(found, own))
 
@@ -51,7 +53,7 @@ def defuse_commit(text: str, own: int | None = None) -> str:
     That is no Markdown, so the forge obeys a closing keyword or an order to skip CI even between backticks.
     Mentions there notify only on older Enterprise Servers.
     """
-    text = _SKIP_CHECKS.sub(r"\1 ", _SKIP_CI.sub(r"(\1)", text.replace("\0", "")))
+    text = _SKIP_CHECKS.sub(r"\1 ", _SKIP_CI.sub(r"(\1)", _printed(text)))
     start = prefix.end() if (prefix := _PREFIX.match(text)) else 0
     text = text[:start] + _outside_code(text[start:], _IN_PLAIN_TEXT)
     return _CLOSING.sub(lambda found: _unclosed(found, own), text)
@@ -69,6 +71,11 @@ def without_comments(text: str) -> str:
         if kept[-1:] in ("", "\n") and text[done : done + 1] == "\n":
             done += 1
     return kept + text[done:]
+
+
+def _printed(text: str) -> str:
+    """Redaction would take the codes out later, and so join what they had split."""
+    return without_codes(text).replace("\0", "")
 
 
 def _outside_code(text: str, pattern: re.Pattern[str]) -> str:

@@ -7,11 +7,11 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
+from slopd.model.redact import without_codes
 from slopd.rules.core.text import plural, size, span
 from slopd.views import View
 
 _CODE = re.compile(r"`([^`\n]+)`")
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 # Python calls these printable, but they draw nothing: fillers, joiners and variation selectors.
 _BLANK = re.compile(
     "[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2800\u3164\ufe00-\ufe0f\uffa0\U000e0100-\U000e01ef]"
@@ -84,7 +84,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "counted": plural,
     "anchor": lambda routine: f"routine-{routine['repo']}/{routine['name']}",
     "tone": lambda status: _TONES.get(status, "busy"),
-    "uncoloured": lambda text: _COLOUR.sub("", text),
+    "uncoloured": without_codes,  # for what an earlier release stored
     "usd": lambda dollars: f"${dollars:,.2f}",
     "seconds": lambda seconds: span(timedelta(seconds=seconds)),
     "day": lambda day: "{0.day} {0:%b}".format(date.fromisoformat(day)),

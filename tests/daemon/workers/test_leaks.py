@@ -189,6 +189,21 @@ def test_secrets_in_the_issue_and_in_what_runs_print_report_and_commit(world):
     assert leaks(world) + leaks(world, world.token) == []
 
 
+def test_escape_codes_reach_no_log_or_comment_and_hide_no_secret(world):
+    split = f"{SECRET[:9]}\x1b[1m{SECRET[9:]}"
+    world.configure({"verify": "test ! -e output || ! cat output"})
+    world.agent("implement", f"echo '\x1b[31mFAILED\x1b(B\x1b[m {split}' > output")
+    world.agent("fix_verify", report(summary=f"\x1b[1mNo idea\x1b[0m {split}", outcome="blocked"))
+    world.issue()
+
+    world.run("failed")
+
+    logs = [world.home.run_log(run).read_text() for run in (2, 4)]
+    shown = "".join([world.status_comment(), str(world.why()), *logs])
+    assert "No idea [redacted]" in world.status_comment() and "FAILED [redacted]" in logs[0]
+    assert not any(code in shown for code in ("\x1b", "\\x1b", "[0m", SECRET[9:]))
+
+
 @pytest.mark.parametrize("name", ["test", f"deploy {SECRET}"], ids=["log", "name"])
 def test_secrets_in_ci(world, name):
     world.agent("fix_ci", report(summary="Nothing to do."))

@@ -8,8 +8,8 @@ def filler(count, word="step"):
     return (f"{word} {n}" for n in range(count))
 
 
-def test_a_short_log_is_whole_but_for_times_and_colours():
-    assert excerpt(["\ufeff2030-01-01T12:00:00.1234567Z one\r", "\x1b[31;1mtwo\x1b[0m"]) == "one\ntwo"
+def test_a_short_log_is_whole_but_for_times():
+    assert excerpt(["\ufeff2030-01-01T12:00:00.1234567Z one\r", "two"]) == "one\ntwo"
     assert excerpt([]) == ""
 
 
