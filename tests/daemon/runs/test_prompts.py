@@ -55,7 +55,9 @@ def test_repairs_and_writers_feedback_teach_with_their_source_and_what_informed_
     known = world.store.lessons.add("owner/name", "Always add a file with care.", "test", by_person=True)
     world.configure({"review": False})
     world.agent("implement", "touch broken new")
-    world.agent("fix_ci", "rm broken\n" + report(summary="The stray marker file had to go."))
+    world.agent(
+        "fix_ci", "rm broken\n" + report(summary="It had to go.", lessons=["A stray marker fails CI."])
+    )
     world.agent("address", "touch renamed")
     world.issue()
     world.run("fixing_ci")
@@ -65,7 +67,7 @@ def test_repairs_and_writers_feedback_teach_with_their_source_and_what_informed_
     world.run()
 
     taught = {lesson.source.split()[0]: lesson for lesson in lessons(world) if lesson.id != known.id}
-    assert taught.keys() == {"fix_ci", "feedback"}
+    assert taught.keys() == {"fix_ci", "feedback"} and len(lessons(world)) == 3
     assert "stray marker" in taught["fix_ci"].text and tuple(taught["fix_ci"].informed_by) == (known.id,)
     assert (taught["feedback"].text, taught["feedback"].by_person) == ("Use snake_case for file names.", True)
 
