@@ -8,6 +8,8 @@ from slopd.model.thread import Post
 from slopd.store.database import Database
 from slopd.store.tables import decode, encode
 
+_UNDER = "repo = ?1 AND key >= ?2 AND key < ?2 || char(1114111)"  # unlike LIKE, this uses the index
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -25,10 +27,15 @@ class Journal:
             return Entry(sent_at and datetime.fromisoformat(sent_at).replace(tzinfo=UTC), result)
         return Entry()
 
-    def results(self, repo: str, prefix: str) -> list[int]:
+    def times(self, repo: str, prefix: str) -> dict[str, datetime]:
+        """When each key that begins so was last written."""
+        rows = self._db.rows(f"SELECT key, at FROM journal WHERE {_UNDER}", repo, prefix)
+        return {key: datetime.fromisoformat(at).replace(tzinfo=UTC) for key, at in rows}
+
+    def results(self, repo: str, prefix: str) -> dict[str, int]:
         """Of the writes that are done, and whose keys begin so."""
-        query = "SELECT result FROM journal WHERE repo = ? AND substr(key, 1, ?) = ? AND result > 0"
-        return [result for (result,) in self._db.rows(query, repo, len(prefix), prefix)]
+        query = f"SELECT key, result FROM journal WHERE {_UNDER} AND result > 0"
+        return {row[0]: row[1] for row in self._db.rows(query, repo, prefix)}
 
     def sending(self, repo: str, key: str) -> None:
         self._set(repo, key, sent_at=self._clock.now(), result=None)

@@ -16,7 +16,7 @@ from slopd.model.worker import Status, Worker
 from slopd.rules.core.stamps import dated
 from slopd.rules.people.commands import apply_command, cancel_parts
 from slopd.rules.people.replies import acknowledgement, board_answer_post, text_approved
-from slopd.rules.people.slash_commands import HELP
+from slopd.rules.people.slash_commands import help_text
 from slopd.rules.runs.holds import resumed
 from slopd.rules.workers.adoption import unclaimed
 from slopd.rules.workers.lesson_search import trimmed
@@ -61,7 +61,7 @@ def cancel_children(store: Store, parent: Worker) -> None:
 def _receipt(store: Store, command: Command) -> None:
     store.inbox.save(command)
     if command.repo and command.thread:
-        text = HELP if command.verb is Verb.HELP else command.answer
+        text = help_text(command.text) if command.verb is Verb.HELP else command.answer
         store.journal.plan(command.repo, acknowledgement(command, text))
 
 

@@ -9,7 +9,7 @@ def quoting_on(repo: WatchedRepo, issue: int) -> Quoting:
     said, prefix = repo.forge.comments(issue), key_prefix(issue)
     quotes = [each for each in said if (repo.marker(each) or "").startswith(prefix)]
     # Were a deleted one forgotten, its approval would pass to the one before it.
-    ids = {*repo.store.journal.results(repo.key, prefix), *(quote.id for quote in quotes)}
+    ids = {*repo.store.journal.results(repo.key, prefix).values(), *(quote.id for quote in quotes)}
     return Quoting(ids, quotes, [each for each in said if repo.marker(each) is None])
 
 

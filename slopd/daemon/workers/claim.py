@@ -22,7 +22,7 @@ from slopd.rules.core.explain import explain
 from slopd.rules.core.polling import is_in_reserve
 from slopd.rules.people.stops import undone_closing
 from slopd.rules.routines.firings import origin_in
-from slopd.rules.workers import adoption, claims
+from slopd.rules.workers import adoption, claims, refusals
 from slopd.rules.workers.actions import merged
 from slopd.rules.workers.claims import Candidate, Read, Refusal, StartingPoint
 from slopd.rules.workers.labels import FIX_BASE, in_order
@@ -66,6 +66,17 @@ def claim_issues(repo: WatchedRepo, base: Base) -> None:
     _follow_departures(repo, before, {issue.number for issue in issues})
     if tuple(waiting) != before:
         _record(repo, before, tuple(waiting))
+    _tell_refusals(repo, {issue.number: issue for issue in issues}, waiting)
+
+
+def _tell_refusals(repo: WatchedRepo, issues: dict[int, Issue], waiting: list[Waiting]) -> None:
+    journal = repo.store.journal
+    if refused := [(issues[item.issue], item) for item in waiting if refusals.is_refused(item)]:
+        told = {
+            key: at for prefix in refusals.PREFIXES for key, at in journal.times(repo.key, prefix).items()
+        }
+        for post in refusals.refusal_posts(refused, told, repo.clock.now()):
+            journal.plan(repo.key, post)
 
 
 def _labelled(repo: WatchedRepo, base: Base) -> list[Issue]:
@@ -205,7 +216,7 @@ def _record(repo: WatchedRepo, before: tuple[Waiting, ...], waiting: tuple[Waiti
     with repo.store.transaction():
         repo.store.memos.waiting.put(waiting, repo.key)
         for item in waiting:
-            if item.reason.cause is Cause.FROM_FORK:
-                repo.store.journal.plan(repo.key, adoption.fork_post(item.issue))
             if item.reason not in (held, known.get(item.issue)) and explain(item.reason).needs_you:
+                if item.issue in known and repo.store.journal.entry(repo.key, refusals.key_of(item)).result:
+                    continue  # a pause or a full queue had only hidden it
                 repo.store.events.add_reason("issue.skipped", item.reason, repo.key, item.issue)

@@ -3,10 +3,12 @@
 import re
 import secrets
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 from slopd.model.command import Verb
+from slopd.rules.core.text import listing
 
-HELP = """Writers can start a line with:
+_HELP = """Writers can start a line with:
 
 | Command | Does |
 |---|---|
@@ -20,6 +22,16 @@ HELP = """Writers can start a line with:
 | `/slop help` | Shows this |"""
 _VERBS = {verb.value: verb for verb in (Verb.CANCEL, Verb.RETRY, Verb.STATUS, Verb.ASK, Verb.REMEMBER)}
 _VERBS |= {"approve": Verb.MERGE, "include": Verb.INCLUDE}
+_MEANT = {word: word for word in (*_VERBS, "help")} | {
+    other: word
+    for word, others in {
+        "approve": "merge lgtm",
+        "cancel": "stop abort",
+        "retry": "rerun restart resume again",
+        "status": "why",
+    }.items()
+    for other in others.split()
+}
 _LINE = re.compile(r"/slop(?:[ \t]+(\S+)[ \t]*(.*)|[ \t]*)", re.IGNORECASE)
 _QUOTING_TAG = re.compile(r"<(/?)(?:blockquote|code|pre|q|samp|tt|kbd)\b", re.IGNORECASE)
 _MOST = 10
@@ -28,7 +40,16 @@ _MOST = 10
 @dataclass(frozen=True)
 class Slash:
     verb: Verb
-    text: str = ""
+    text: str = ""  # for HELP: the word that is no command, if any
+
+
+def help_text(unknown: str) -> str:
+    if not unknown:
+        return _HELP
+    nearest = "".join(
+        f" Did you mean `/slop {_MEANT[word]}`?" for word in get_close_matches(unknown, _MEANT, 1)
+    )
+    return f"Unknown command {listing([unknown])}.{nearest}\n\n{_HELP}"
 
 
 def read_comment(body: str) -> tuple[tuple[Slash, ...], str]:
@@ -43,7 +64,9 @@ def read_comment(body: str) -> tuple[tuple[Slash, ...], str]:
             rest.append(line)
             continue
         word, text = found[place - 1].groups("")
-        verb = _VERBS.get(word.lower().rstrip(".!:,"), Verb.HELP)
+        verb = _VERBS.get(word := word.lower().rstrip(".!:,"), Verb.HELP)
+        if verb is Verb.HELP:
+            text = "" if word == "help" else word[:100]
         while (
             verb in (Verb.ASK, Verb.REMEMBER)
             and place < len(lines)

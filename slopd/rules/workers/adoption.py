@@ -8,10 +8,8 @@ from slopd.model.event import Origin
 from slopd.model.forge import Issue, IssueEvent, Pull
 from slopd.model.reason import Cause, Reason
 from slopd.model.repo import RepoState, Waiting
-from slopd.model.thread import Post
 from slopd.model.worker import Adoption, PullRequest, Status, Work, Worker
 from slopd.rules.core.current_reason import standstill
-from slopd.rules.core.explain import explain
 from slopd.rules.people.stops import asks_for_a_try, closings_since, is_withdrawn, unlabelled_since
 from slopd.rules.workers import claims
 from slopd.rules.workers.actions import without_replies
@@ -56,10 +54,6 @@ def waiting(item: Waiting, c: Candidate, pull: Pull) -> Waiting:
         return item
     reason = item.reason if item.reason == standstill(c.state) else item.reason.of_adopted()
     return replace(item, reason=reason, branch=pull.branch, adopted=_adoption(c, pull))
-
-
-def fork_post(number: int) -> Post:
-    return Post(f"fork:{number}", f"**slopd: not taken over.** {explain(Cause.FROM_FORK())}", number)
 
 
 def unclaimed(item: Waiting, state: RepoState, now: datetime) -> Worker | None:

@@ -9,12 +9,14 @@ from slopd.model.forge import Comment
 from slopd.model.worker import Worker
 from slopd.rules.core.defusing import without_comments
 from slopd.rules.core.text import own_marker
+from slopd.rules.people.pleasantries import is_pleasantry
 from slopd.rules.people.slash_commands import read_comment
 from slopd.settings.schema import RepoSettings
 
 _FOR_DEPENDABOT = re.compile(
     r"@dependabot (rebase|recreate|reopen|(squash and )?merge|show .*)\.?", re.IGNORECASE
 )
+_QUESTION = re.compile(r"\w[`*)]?\?(\s|$)")
 
 
 @dataclass(frozen=True)
@@ -132,8 +134,18 @@ def _unanswered(d: Discussion, worker: Worker, config: RepoSettings) -> Iterator
     for key, item in sorted(said, key=lambda pair: pair[1].at):
         is_new = key not in handled or _has_grown(key, item, handled)
         is_open = is_new and own_marker(item.body, item.author, *d.logins) is None
-        if is_open and (words := read_comment(item.body)[1]) and not _FOR_DEPENDABOT.fullmatch(words):
+        if is_open and (words := read_comment(item.body)[1]) and not _asks_nothing(item, words, d):
             yield key, item, words
+
+
+def _asks_nothing(item: Comment, words: str, d: Discussion) -> bool:
+    if _FOR_DEPENDABOT.fullmatch(words):
+        return True
+    if item.verdict == "CHANGES_REQUESTED" or not is_pleasantry(words, may_be_assent=bool(item.reply_to)):
+        return False
+    replies = [c for c in d.comments if answered_by(own_marker(c.body, c.author, *d.logins) or "")]
+    last = max((reply for reply in replies if reply.at <= item.at), key=lambda reply: reply.id, default=None)
+    return not (last and _QUESTION.search(last.body))  # to "Shall I rename it too?", praise is a yes
 
 
 def _has_grown(key: str, item: Comment, handled: Collection[str]) -> bool:

@@ -37,7 +37,7 @@ def status_comment(worker: Worker, why: Explanation, cost: str) -> str:
     if worker.revert:
         stage = "reverted" if worker.status is Status.MERGED else f"revert of #{worker.revert.pull}, {stage}"
     parts = [f"**slopd: {stage}.** {why.text}"]
-    if why.detail.strip():
+    if why.detail.strip() and not worker.question:  # which has a comment of its own
         quoted = fenced(tail(why.detail, 6000))
         parts.append(
             quoted if len(quoted) < 800 else f"<details><summary>Details</summary>\n\n{quoted}\n</details>"

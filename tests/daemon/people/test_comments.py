@@ -25,7 +25,7 @@ def test_commands_take_effect_once_and_in_order_also_when_written_while_it_was_d
     world.run("waiting_ci")
     world.stop()
     say(world, 2, "/slop cancel\n/slop status")
-    say(world, 1, "/SLOP retry\r\n/slop frobnicate", by="maintainer")  # the token's own account
+    say(world, 1, "/SLOP retry\r\n/slop rerty", by="maintainer")  # the token's own account
     world.forge.fail("POST", "/comments$", "lost")
 
     world.step()
@@ -36,6 +36,7 @@ def test_commands_take_effect_once_and_in_order_also_when_written_while_it_was_d
     retried, helped = acks(world, 1)
     assert "is cancelled" in cancelled and "**cancelled.**" in status
     assert "tried again" in retried and "/slop approve" in helped
+    assert helped.startswith("Unknown command `rerty`. Did you mean `/slop retry`?")
     assert world.worker().status == "merged" and len(world.events("worker.cancelled")) == 1
 
 
@@ -121,7 +122,7 @@ def test_approve_is_refused_if_the_change_moved_after_the_comment(world, seen_by
 
     assert world.run().asks_approval and "has moved" in acks(world, 2)[0]
 
-    say(world, 2, "/slop approve")
+    say(world, 2, "LGTM, thanks!\n/slop approve")
     assert world.run().status == "merged" and world.prompts("address") == []
 
 
@@ -210,7 +211,7 @@ def test_a_question_waits_without_a_slot_and_the_answer_resumes_the_session(worl
     world.stop()
 
     assert (world.run().status, world.worker(2).status) == ("waiting_answer", "merged")
-    assert sum("Tabs or spaces?" in c.body for c in world.repo.issues[1].comments) == 2  # and in the status
+    assert sum("Tabs or spaces?" in c.body for c in world.repo.issues[1].comments) == 1
     assert len(world.events("worker.needs_you")) == len(world.events("worker.stuck")) == 1
 
     say(world, 1, "Spaces.") if where == "issue" else world.command("answer", 1, text="Spaces.")

@@ -290,7 +290,7 @@ def test_a_writers_pull_request_is_repaired_but_not_weakened(world, bot):
     assert last_message(world).startswith(f"Lower the limit (#{number})\n\nIt was too high.")
 
 
-def test_what_is_not_a_writers_to_hand_over_is_refused_and_a_fork_is_told_once(world, bot):
+def test_what_is_not_a_writers_to_hand_over_is_refused_and_told_so_once(world, bot):
     world.repo.commit("release", {"release": "1\n"})
     world.repo.protect(branch="release")
     work = {"limit": "10\n"}
@@ -309,8 +309,8 @@ def test_what_is_not_a_writers_to_hand_over_is_refused_and_a_fork_is_told_once(w
     world.step(2)
 
     assert [words for words, number in refused.items() if words not in world.why(number)["reason"]] == []
-    assert world.status()["workers"] == [] and world.why(own) is None and len(world.writes()) == 1
-    assert "comes from a fork" in world.repo.pulls[refused["from a fork"]].comments[0].body
+    assert world.status()["workers"] == [] and world.why(own) is None and len(world.writes()) == 6
+    assert all(words in world.repo.pulls[number].comments[0].body for words, number in refused.items())
 
 
 @pytest.mark.parametrize("author", ["maintainer", "sync[bot]"])

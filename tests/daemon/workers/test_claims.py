@@ -47,13 +47,30 @@ def test_a_refused_issue_is_reported_once_and_costs_no_quota(world):
     world.step()
     for verb in ("pause", "resume"):
         world.command(verb)
-        world.step(2)
+        world.step(3)
     charged = world.forge.charged
 
     world.step(5)
 
-    assert world.forge.charged == charged and world.writes() == []
+    assert world.forge.charged == charged and len(world.writes()) == 3
     assert [event.issue for event in world.events("issue.skipped")] == [1, 2, 3]
+    assert "added by `stranger`, who has no write access" in world.repo.issues[1].comments[0].body
+
+
+def test_strangers_cannot_make_it_spam_nor_use_up_the_word_on_a_writers_label(world):
+    for _ in range(12):
+        world.issue(author="stranger")
+    world.step()
+    edited = world.issue()
+    world.clock.advance(1)
+    world.repo.edit_issue(edited, body="Something else.", by="stranger")
+    world.repo.unlabel(1, "slop", by="triager")
+    world.repo.label(1, "slop", by="triager")
+    world.stop()
+
+    world.step()
+
+    assert [len(issue.comments) for issue in world.repo.issues.values()] == [1] * 10 + [0, 0, 1]
 
 
 def test_a_token_that_may_not_ask_who_writes_claims_nothing_and_does_not_keep_asking(make_world):

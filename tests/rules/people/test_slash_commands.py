@@ -3,6 +3,7 @@ import pytest
 from slopd.model.command import Verb
 from slopd.model.repo import CiStatus
 from slopd.rules.core.text import defuse
+from slopd.rules.people import slash_commands
 from slopd.rules.people.slash_commands import Slash, read_comment
 from slopd.rules.runs.activity import Item, activity
 
@@ -49,6 +50,18 @@ def test_ask_and_remember_take_their_paragraph_and_the_rest_is_kept():
 
     assert commands == (Slash(Verb.ASK, "Why\n`this`?"), Slash(Verb.REMEMBER, "That."), Slash(Verb.HELP))
     assert rest == "Hm.\n\nBye."
+
+
+def test_an_unknown_command_is_named_with_the_nearest():
+    def reply(line):
+        (slash,) = read_comment(line)[0]
+        assert slash.verb is Verb.HELP
+        return slash_commands.help_text(slash.text).partition("\n")[0]
+
+    assert reply("/slop Merge it") == "Unknown command `merge`. Did you mean `/slop approve`?"
+    assert reply("/slop stpo") == "Unknown command `stpo`. Did you mean `/slop cancel`?"
+    assert reply("/slop `@everyone") == "Unknown command `'@everyone`."
+    assert reply("/slop help me") == reply("/slop") == "Writers can start a line with:"
 
 
 def test_the_bulletin_has_at_most_300_words_and_is_rebuilt_only_when_its_facts_change():
