@@ -28,6 +28,7 @@ from slopd.daemon.runs.pool import Pool
 from slopd.daemon.runs.spawn import spawn_runs
 from slopd.daemon.workers.advance import advance_workers
 from slopd.daemon.workers.claim import claim_issues
+from slopd.daemon.workers.diagnostics import close_diagnostics
 from slopd.daemon.workers.heal import heal_base
 from slopd.daemon.workers.lessons import tidy_lessons
 from slopd.daemon.workers.settle import settle_workers
@@ -102,6 +103,7 @@ def _conclude(repo: WatchedRepo, guarded: bool) -> None:
     post_answers(repo)
     send_posts(repo)
     settle_workers(repo)
+    close_diagnostics(repo)
     tidy_clone(repo)
     report_undeletable(repo)
 

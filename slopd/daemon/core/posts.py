@@ -16,7 +16,7 @@ from slopd.rules.core.explain import explain
 from slopd.rules.core.text import marked
 from slopd.rules.workers.posts import STATUS_KEY, status_comment
 
-_RECENT_ISSUES = 300  # how far back to look for one that slopd has filed
+RECENT_ISSUES = 300  # how far back to look for one that slopd has filed
 
 
 def send_posts(repo: WatchedRepo) -> None:
@@ -42,7 +42,7 @@ def send_post(repo: WatchedRepo, post: Post) -> int:
         return once(repo, post.key, look, partial(forge.add_comment, post.thread, body))
 
     def find_issue() -> int | None:
-        recent = islice(forge.issues_by(repo.login), _RECENT_ISSUES)
+        recent = islice(forge.issues_by(repo.login), RECENT_ISSUES)
         return next((issue.number for issue in recent if repo.marker(issue) == post.key), None)
 
     return once(repo, post.key, find_issue, partial(forge.open_issue, post.title, body))

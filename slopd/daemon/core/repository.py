@@ -55,6 +55,7 @@ class WatchedRepo:
         self.caught_up: set[int] = set()  # workers that were compared with the forge since the start
         self.polling = Polling(self.clock)
         self.may_have_fixes = True  # issues labelled as fixes for the base
+        self.knows_its_reports = False  # it has looked for its open diagnostic issues
         self.swept: list[Comment] = []  # the comments that the last sweep dealt with
         self.own_rules: tuple[Demand, ...] | None = None  # on slopd's branches
         self.has_tags = False  # as they were in this cycle

@@ -11,6 +11,7 @@ from slopd.model.redact import Redactor
 from slopd.model.run import Result, Run
 from slopd.rules.core.text import size
 from slopd.rules.runs import resources
+from slopd.rules.runs.memory_reports import breach_report, kill_report
 from slopd.runners.memory import OomKills
 from slopd.store.store import Store
 
@@ -50,7 +51,7 @@ class Resources:
         """Of a run that the kernel killed for memory."""
         store, live, limits = self._store, self._live.get(run.id), self._context.settings.limits
         samples, processes = (live.samples, live.processes) if live else ((), ())
-        report = resources.kill_report(store.workers.of_run(run), run, samples, processes, limits)
+        report = kill_report(store.workers.of_run(run), run, samples, processes, limits)
         store.journal.plan(run.repo, report)
         message = f"The kernel killed its `{run.job.role}` run for lack of memory."
         _warn(store, run, "memory.killed", message, "An issue on the repository has the details.")
@@ -93,7 +94,7 @@ class Resources:
         if finding.rescued:
             record_rescue(store, run, used)
         if used > limits.memory:
-            report = resources.breach_report(worker, run, live.samples, processes, limits, live.stop.is_set())
+            report = breach_report(worker, run, live.samples, processes, limits, live.stop.is_set())
             if store.journal.plan(run.repo, report):  # the journal's row is the latch
                 step = "slopd files an issue on the repository with the details."
                 message = f"Its run uses {size(used)}, over the limit of {size(limits.memory)}."

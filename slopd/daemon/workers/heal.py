@@ -1,14 +1,13 @@
 """Part of step 2: when the base turns red, run it again, then revert slopd's own merge or file a report."""
 
 from dataclasses import replace
-from functools import partial
 
 from slopd.daemon.base.health import base_checks, since_green
 from slopd.daemon.core.ci_logs import ci_evidence, rerun
-from slopd.daemon.core.journal import change_once
 from slopd.daemon.core.paths import short_branch
 from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, log_trouble
 from slopd.daemon.workers.perform import store_step
+from slopd.model.forge import Check
 from slopd.model.reason import Cause
 from slopd.model.repo import Base, CiStatus, Incident
 from slopd.model.worker import Revert, Status, Worker
@@ -16,6 +15,7 @@ from slopd.rules.base.checks import causes, tally
 from slopd.rules.base.health import DEPTH, failing_checks
 from slopd.rules.workers import blame
 from slopd.rules.workers.actions import move
+from slopd.rules.workers.diagnostics import BASE
 from slopd.workspace.sealing import commits_since
 
 _MOST_COMMITS = 250  # that one rebase merge can put on the base
@@ -48,14 +48,14 @@ def _treat(repo: WatchedRepo, base: Base, incident: Incident) -> None:
     found = blame.find_suspects(history)
     if blame.is_awaited(incident, failed, found, repo.clock.now()):
         return
-    evidence = ci_evidence(repo, causes(failed, newest))
+    evidence = ci_evidence(repo, checks := causes(failed, newest))
     cause = (
         blame.why_revert_did_not_help(reverting)
         if reverting
         else _revert(repo, base, incident, found, evidence)
     )
     if cause:
-        _report(repo, base, incident, found, cause, evidence)
+        _report(repo, base, incident, found, cause, checks, evidence)
 
 
 def _revert(
@@ -119,12 +119,18 @@ def _own_merge(repo: WatchedRepo, base: Base, found: blame.Blame) -> tuple[Worke
 
 
 def _report(
-    repo: WatchedRepo, base: Base, incident: Incident, found: blame.Blame, cause: str, evidence: str
+    repo: WatchedRepo,
+    base: Base,
+    incident: Incident,
+    found: blame.Blame,
+    cause: str,
+    checks: tuple[Check, ...],
+    evidence: str,
 ) -> None:
-    key = f"diagnostic:base:{found.suspects[-1].sha[:12] if found.has_green else 'unclear'}"
+    key = f"{BASE}{found.suspects[-1].sha[:12] if found.has_green else 'unclear'}"
     if repo.store.journal.entry(repo.key, key).result is not None:  # the same commit, in an earlier incident
         key += f":{incident.since:%Y%m%dT%H%M%S}"
-    post = blame.diagnostic(key, repo.forge.info.base, base.failing, found, cause, evidence)
+    post = blame.diagnostic(key, repo.forge.info.base, base.failing, found, cause, checks, evidence)
     with repo.store.transaction():
         repo.store.journal.plan(repo.key, post)
         _note(repo, replace(incident, report=key))
@@ -137,16 +143,12 @@ def _end_incident(repo: WatchedRepo, incident: Incident) -> None:
         if worker.status is Status.MERGING:
             return  # the merge may have landed; its next step tells
         store_step(repo, worker, move(worker, Status.CANCELLED, Cause.BASE_RECOVERED()))
-    if incident.report:
-        report = repo.store.journal.entry(repo.key, incident.report)
-        if number := report.result:
-            change_once(
-                repo, f"close-report:{number}", number, "closed", partial(repo.forge.close_issue, number)
-            )
-        elif report.sent_at:
+    if incident.report and not (report := repo.store.journal.entry(repo.key, incident.report)).result:
+        if report.sent_at:
             return  # it may have been filed, and is closed once that is known
-        else:  # too late to file, and the next incident must not wait for it
-            repo.store.journal.done(repo.key, incident.report, 0)
+        repo.store.journal.done(
+            repo.key, incident.report, 0
+        )  # too late to file, and nothing must wait for it
     repo.store.repos.update(repo.key, incident=None)
 
 

@@ -142,20 +142,44 @@ def revert_body(worker: Worker, revert: Revert) -> str:
     return f"{what}\n\n{after}\n\n{_failure(revert.evidence)}"
 
 
-def diagnostic(key: str, base: str, failing: Sequence[str], found: Blame, cause: str, evidence: str) -> Post:
+def diagnostic(
+    key: str,
+    base: str,
+    failing: Sequence[str],
+    found: Blame,
+    cause: str,
+    checks: Sequence[Check],
+    evidence: str,
+) -> Post:
+    """`checks` are the jobs that failed first, and `evidence` their logs."""
     suspects = [f"- {c.sha} {listing([c.subject])}" for c in found.suspects[:_MOST_SUSPECTS]]
     if more := len(found.suspects[_MOST_SUSPECTS:]):
         suspects.append(f"- and {more} older ones")
+    is_certain = found.has_green and found.has_red and len(found.suspects) == 1
+    undo = f", or revert {found.suspects[0].sha}" if is_certain else ""
+    fail = "fails" if len(failing) == 1 else "fail"
     parts = [
-        f"CI is red on {listing([base])}, so claims and merges stop. Failing: {listing(failing, 20)}.",
+        f"{listing(failing, 20)} {fail} on {listing([base])}. Until it is green, slopd starts no other issue "
+        "and merges nothing.",
         f"**Why slopd has not mended it:** {cause}",
-        "### Suspects\n\n" + "\n".join(suspects),
-        "### What to do\n\n"
-        f"Mend the base yourself, or describe the fix in a new issue and label it `{FIX_BASE}`: slopd "
-        "works on that one despite the red base. This issue is closed when the base is green.",
+        "### What failed",
+        "\n".join(f"- {_linked(check)}" for check in checks[:_MOST_SUSPECTS]),
+        _failure(evidence),
+        "### The first red commit" if is_certain else "### The suspects, newest first",
+        "\n".join(suspects),
+        "### What to do",
+        f"- **Mend it yourself:** push a fix{undo}.\n"
+        f"- **Or have slopd try:** label this issue `{FIX_BASE}`, and say in a comment what you know.\n"
+        "- **If the failure was a passing one,** run the failed jobs again.",
+        f"<sub>slopd closes this issue when {listing([base])} is green.</sub>",
     ]
-    body = "\n\n".join([*parts, _failure(evidence)])
-    return Post(key, body, title=one_line(f"slopd: CI is red on {base}"))
+    title = f"slopd: CI is red on {base}: {listing(failing, 3).replace('`', '')} {fail}"
+    return Post(key, "\n\n".join(filter(None, parts)), title=one_line(title))
+
+
+def _linked(check: Check) -> str:
+    name = listing([check.name])
+    return f"[{name}]({check.url})" if re.fullmatch(r"https?://[^\s<>()`\\]+", check.url) else name
 
 
 def _failure(evidence: str) -> str:

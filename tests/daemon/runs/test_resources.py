@@ -33,13 +33,15 @@ def is_stopped(world, issue=1):
     return all(live.stop.is_set() for live in world.daemon.pool.live.values() if live.run.issue == issue)
 
 
-def test_a_breach_is_reported_once_and_the_run_goes_on(world):
+def test_a_breach_is_reported_once_and_the_report_closes_once_when_the_work_ends(world):
     start_hog(world)
 
     world.step(3, wait=False)
 
     (report,) = diagnostics(world)
-    assert "xychart-beta" in report.body and "| `python" in report.body and "slopd cancel 1" in report.body
+    assert (
+        "xychart-beta" in report.body and "| `python" in report.body and "`/slop cancel` on #1" in report.body
+    )
     assert "a-private-argument" not in report.body and str(world.folder) not in report.body
     assert len(world.events("memory.breach")) == 1 and not is_stopped(world)
     assert world.why()["peak_rss_bytes"] > 60 << 20
@@ -51,7 +53,31 @@ def test_a_breach_is_reported_once_and_the_run_goes_on(world):
     world.await_file("hog-1")
     world.step(2, wait=False)
     assert len(diagnostics(world)) == len(world.events("memory.breach")) == 1
-    assert world.worker(report.number) is None
+    assert world.worker(report.number) is None and report.state == "open"
+
+    world.forge.fail("PATCH", f"/issues/{report.number}$", "lost")
+    world.command("cancel", 1)
+    world.step()
+    assert report.state == "closed"
+    world.repo.reopen_issue(report.number)
+    world.step(2)
+    assert report.state == "open" and ["#1 has ended" in each.body for each in report.comments] == [True]
+
+
+def test_open_reports_that_the_database_does_not_know_close_unless_a_person_reopened_them(world):
+    keys = ("memory:slopd/issue-9", "memory:the-routine-audit", "base:unclear", "base:0123456789ab")
+    for key in keys:  # as the first release marked them
+        world.repo.open_issue("slopd: old", f"<!-- slopd:diagnostic:{key} -->\nOld.")
+    world.repo.open_issue("slopd: forged", "<!-- slopd:diagnostic:base:x -->\nMine.", author="stranger")
+    world.repo.close_issue(4)
+    world.repo.reopen_issue(4)
+
+    world.step(2)
+    charged = world.forge.charged
+    world.step(2)
+
+    assert [each.state for each in diagnostics(world)] == ["closed"] * 3 + ["open"] * 2
+    assert world.forge.charged == charged
 
 
 def test_the_last_60_samples_are_kept_until_the_worker_ends(world):

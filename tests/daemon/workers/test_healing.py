@@ -103,12 +103,14 @@ def test_a_persons_commit_gets_one_report_which_is_closed_on_recovery(world):
 
     (report,) = reports(world)
     assert all(text in report.body for text in (bad, "`test`", "the mine went off", "not a merge of slopd's"))
+    assert report.title == "slopd: CI is red on main: test fails" and report.state == "open"
+    assert f"or revert {bad}" in report.body and "- [`unit (old)`](http" in report.body
     assert "`Break it for @everyone`" in report.body and reverts(world) == []
     assert sum((run.name, run.attempt) == ("test", 2) for run in world.repo.ci_runs) == 1
 
     world.repo.commit("main", {"broken": None})
     world.run()
-    assert report.state == "closed"
+    assert report.state == "closed" and "CI is green on `main`" in report.comments[0].body
 
     world.repo.commit("main", {"broken": ""})
     world.run()
