@@ -140,7 +140,7 @@ def test_after_a_restore_or_with_the_database_gone_nothing_is_done_twice(world):
     for stage in ("implementing", "waiting_ci"):
         world.run(stage)
         early.append(backups.take_snapshot(world.home.database, world.folder, world.clock.now()))
-    world.repo.comment(world.run().pull, "Nice.", by="writer")
+    world.repo.comment(world.run().pull, "Why not a list?", by="writer")
     world.run()
 
     assert [goes_on_from(snapshot) for snapshot in (*early, None)] == ["waiting_merge"] * 3

@@ -65,14 +65,14 @@ def test_writers_feedback_is_batched_and_addressed_once_and_strangers_are_not_he
     world.run("merged")
 
 
-def test_replies_to_praise_fail_nothing_however_many(world):
+def test_replies_that_change_nothing_fail_nothing_however_many(world):
     world.configure({"merge": "approved"}, limits={"attempts": 1})
     world.agent("address", report(summary="Thank you."))
     world.issue()
     number = world.run().pull
 
     for _ in range(2):
-        world.repo.comment(number, "Nice!", by="writer")
+        world.repo.comment(number, "I would have used a list.", by="writer")
         worker = world.run()
 
     assert (worker.status, worker.attempts, len(world.prompts("review"))) == ("waiting_merge", {}, 1)
