@@ -46,7 +46,7 @@ def test_issues_and_their_labels_events_and_comments(either):
     assert forge.is_blocked(issue) and not forge.is_blocked(forge.issue(plain))
     said = [(c.id, c.author, c.thread, c.body[-5:]) for c in forge.comments_since(start)]
     assert said == [(first, "bot", own, ">\nTwo"), (second, "stranger", plain, "Three")]
-    assert forge.comments_since(start + timedelta(days=1)) == [] and len(forge.comments(own)) == 1
+    assert forge.comments_since(start + timedelta(days=1)) == [] and len(forge.comments(own)) == 1 == issue.comments
     logins = ("maintainer", "Writer", "bot", "stranger", "nobody")
     assert [forge.is_writer(login) for login in logins] == [True, True, True, False, False]
     repo.close_issue(plain)
@@ -64,7 +64,7 @@ def test_a_pull_request_from_its_opening_to_its_merge(either):
     with pytest.raises(Refused):
         forge.open_pull("topic/a", "Again", "")
     forge.close_pull(closed)
-    number = forge.open_pull("topic/a", "Second", "Words")
+    number = repo.open_pull("topic/a", "Second", "Words", by="bot")
     forge.edit_pull(number, title="Better")
     objection = repo.review(number, "CHANGES_REQUESTED", "No.", inline=[("app.txt", 1, "Why?")])
     repo.dismiss_review(number, repo.review(number, "CHANGES_REQUESTED", "Never.", by="maintainer"))
