@@ -54,6 +54,7 @@ class Base:
     pending: tuple[str, ...] = ()
     checked: str | None = None  # the newest commit that was seen to have checks
     reporters: Reporters = frozenset()
+    is_tested: bool = False  # every required check has passed on the tip itself
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(mak
         (report,), (event,) = stage.filed(), stage.events("merge.differs")
         assert "`theirs.txt`" in event.message and f"{pushed[0]} `Slip in`" in report["body"]
         assert report["state"] == "open"
+        stage.until(lambda: stage.filed()[0]["state"] == "closed")
     else:
         assert stage.filed() == [] and stage.repo.tip() == worker.work.head
         assert stage.reaches("waiting_ci").revert.pull == worker.pull

@@ -46,7 +46,10 @@ def test_issues_and_their_labels_events_and_comments(either):
     assert forge.is_blocked(issue) and not forge.is_blocked(forge.issue(plain))
     said = [(c.id, c.author, c.thread, c.body[-5:]) for c in forge.comments_since(start)]
     assert said == [(first, "bot", own, ">\nTwo"), (second, "stranger", plain, "Three")]
-    assert forge.comments_since(start + timedelta(days=1)) == [] and len(forge.comments(own)) == 1 == issue.comments
+    assert (
+        forge.comments_since(start + timedelta(days=1)) == []
+        and len(forge.comments(own)) == 1 == issue.comments
+    )
     logins = ("maintainer", "Writer", "bot", "stranger", "nobody")
     assert [forge.is_writer(login) for login in logins] == [True, True, True, False, False]
     repo.close_issue(plain)

@@ -47,6 +47,7 @@ def sample_base(
         tuple(pending),
         checked,
         reporters_of(required, history[0]),
+        status_of(required, history[0]) is CiStatus.GREEN,
     )
 
 

@@ -7,6 +7,7 @@ from slopd.model.forge import RepoInfo
 from slopd.model.thread import Post
 from slopd.model.worker import Worker
 from slopd.rules.core.text import listing, one_line
+from slopd.rules.workers.diagnostics import MERGE
 
 _MOST = 10
 
@@ -39,4 +40,4 @@ def diagnostic(
         'To rule this out, set `merge_method = "fast-forward"` in slopd.toml.',
     ]
     title = one_line(f"slopd: #{worker.pull} was merged onto a newer {base} than it was tested with")
-    return Post(f"diagnostic:merge:{commit}", "\n\n".join(filter(None, parts)), title=title)
+    return Post(MERGE + commit, "\n\n".join(filter(None, parts)), title=title)

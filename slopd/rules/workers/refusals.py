@@ -13,11 +13,12 @@ PREFIXES = ("refused:", "fork:")
 MOST_A_DAY = 10  # a template or a bot can label whatever strangers open
 _LAG = timedelta(minutes=2)  # of an issue's events behind its labels
 _OF_ISSUES = (Cause.UNKNOWN_LABELLER, Cause.UNTRUSTED_LABELLER, Cause.UNTRUSTED_EDIT)
+_OF_TEXTS = (Cause.TOO_LONG_TO_QUOTE, Cause.EDITED_TOO_OFTEN)
 _OF_PULLS = (Cause.FROM_FORK, Cause.OTHER_BASE, Cause.UNTRUSTED_AUTHOR, Cause.PROTECTED_HEAD)
 
 
 def is_refused(item: Waiting) -> bool:
-    return item.reason.cause in (*_OF_ISSUES, *_OF_PULLS)
+    return item.reason.cause in (*_OF_ISSUES, *_OF_TEXTS, *_OF_PULLS)
 
 
 def key_of(item: Waiting) -> str:
