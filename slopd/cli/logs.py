@@ -11,8 +11,7 @@ from slopd.cli.target import find_home, find_issue, open_store
 from slopd.cli.terminal import print_json, say
 from slopd.model.run import Run
 from slopd.settings.home import raw_stream_of
-from slopd.views.status import done_by
-from slopd.views.transcript import closing_lines, kind_of
+from slopd.views.transcript import closing_lines, done_by, kind_of
 
 _LAST_LINES = 200
 _Line = tuple[Run | None, str | None]  # with no text: the run has ended

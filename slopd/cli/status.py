@@ -3,23 +3,23 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing, nullcontext, suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 
-from rich.cells import cell_len
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
 from slopd import views
+from slopd.cli.rows import row_lines
 from slopd.cli.target import find_home, visit_store
-from slopd.cli.terminal import WIDTH, Line, plain, print_json, say, wrapped
+from slopd.cli.terminal import Line, print_json, say, wrapped
 from slopd.daemon.core.clock import SystemClock
-from slopd.rules.core.text import one_line, span
-from slopd.rules.runs.holds import with_words
+from slopd.rules.core.readers import Reader
+from slopd.rules.core.text import span
 from slopd.settings.home import Home
-from slopd.views import View
+from slopd.views import View, calls
+from slopd.views.digest_text import Row, call_row
 
-_LEAST_TITLE = 20
 _SHOWN = 8  # of the queue, and of those that have ended
 _REDRAW_SECONDS = 1
 _VOLATILE = ("last_cycle_at", "checked_at", "green_streak", "red_streak")  # these move with every cycle
@@ -88,38 +88,31 @@ def _redraw(home: Home, console: Console) -> None:
 
 def lines(view: View, now: datetime) -> Iterator[Line]:
     yield from _daemon(view, now)
-    several = len(view["repos"]) > 1
-    fresh = [w for w in view["workers"] if now - datetime.fromisoformat(w["since"]) < timedelta(days=7)]
-    ended = [worker for worker in fresh if worker["ended"]]
-    items = [*(w for w in view["workers"] if not w["ended"]), *view["queue"]]
-    general = {repo["hold"]["reason"] for repo in view["repos"] if repo["hold"]}
-    urgent = [item for item in (*items, *ended) if item["needs_you"] and item["reason"] not in general]
-    holds = _holds(view)
-    calls = [text for text, needs_you in holds if needs_you]
-    if calls or urgent:
+    several, work = len(view["repos"]) > 1, calls.sort(view, now)
+    if work.calls or any(hold["needs_you"] for hold in work.holds):
         yield "\nNeeds you", "red"
-        for text in calls:
-            yield from wrapped(text, 2, "yellow")
-        for item in urgent:
-            yield from _item(item, several, now, brief=False)
+        yield from _holds(work.holds, needs_you=True)
+        for item in work.calls:
+            yield from row_lines(call_row(item, Reader.TERMINAL, several))
+        if work.calls:
+            yield "  `slopd dismiss N` takes one off this list.", "bright_black"
         yield "", None
     yield from _repos(view)
-    for text in (text for text, needs_you in holds if not needs_you):
-        yield from wrapped(text, 2, "yellow")
+    yield from _holds(work.holds, needs_you=False)
     sections = {
-        "At work": [item for item in items if "status" in item and item not in urgent],
-        "Queued": [item for item in items if "status" not in item and item not in urgent],
-        "Ended": sorted((w for w in ended if w not in urgent), key=lambda w: str(w["since"]), reverse=True),
+        "At work": [item for item in work.going if item["status"] != "queued"],
+        "Queued": [item for item in work.going if item["status"] == "queued"],
+        "Ended": work.ended,
     }
     for heading, section in sections.items():
         shown = section if heading == "At work" else section[:_SHOWN]
         if shown:
             yield f"\n{heading}", "cyan"
         for item in shown:
-            yield from _item(item, several, now, brief=heading == "Ended")
+            yield from row_lines(_row(item, several, now))
         if len(section) > len(shown):
             yield f"  and {len(section) - len(shown)} more", None
-    if view["repos"] and not (holds or urgent or any(sections.values())):
+    if view["repos"] and not (work.holds or work.calls or any(sections.values())):
         yield "\nNothing to do. Label an issue, and slopd takes it.", None
 
 
@@ -133,15 +126,10 @@ def _daemon(view: View, now: datetime) -> Iterator[Line]:
         yield f"slopd is not running.{last} Start it with `slopd run`.", "red"
 
 
-def _holds(view: View) -> list[tuple[str, bool]]:
-    """What holds up more than one issue, and whether it needs a person."""
-    problem = view["daemon"]["settings_problem"]
-    whys = [
-        ("", agent | {"reason": with_words(agent["reason"], agent["detail"])}) for agent in view["agents"]
-    ]
-    whys += [(f"{repo['name']}: ", repo["hold"]) for repo in view["repos"] if repo["hold"]]
-    holds = [(f"{about}{why['reason']} {why['next_step']}", why["needs_you"]) for about, why in whys]
-    return [(f"Using the last good settings. {problem}", True), *holds] if problem else holds
+def _holds(holds: list[View], needs_you: bool) -> Iterator[Line]:
+    for hold in (hold for hold in holds if hold["needs_you"] == needs_you):
+        about = f"{hold['repo']}: " if hold["repo"] else ""
+        yield from wrapped(f"{about}{hold['reason']} {hold['next_step']}", 2, "yellow")
 
 
 def _repos(view: View) -> Iterator[Line]:
@@ -152,21 +140,15 @@ def _repos(view: View) -> Iterator[Line]:
         yield from wrapped(f"{repo['name']}: {', '.join(facts)}")
 
 
-def _item(item: View, several: bool, now: datetime, brief: bool) -> Iterator[Line]:
-    name = f"{item['repo'] if several else ''}#{item['issue']}"
-    facts = [item.get("status", "")]
+def _row(item: View, several: bool, now: datetime) -> Row:
+    facts = []
     if "since" in item:
+        facts.append("reverted" if item["reverts"] and item["status"] == "merged" else item["status"])
         facts.append(span(now - datetime.fromisoformat(item["since"])))
         facts.append(f"PR #{item['pull']}" if item["pull"] else "")
         facts.append(f"${item['cost_usd']:.2f}" if item["cost_usd"] else "")
-    right = "  ".join(filter(None, facts))
-    room = WIDTH - len(right) - 2
-    if cell_len(name) + _LEAST_TITLE > room:  # the name is what commands take, so it is never cut
-        yield from wrapped(name, 2)
-        name = "  "
-    left = Text(f"  {name}  {one_line(plain(item['title']))}")
-    left.truncate(room, overflow="ellipsis", pad=True)
-    yield f"{left.plain}  {right}".rstrip(), None
-    if not brief:
-        step = f" {item['next_step']}" if item["needs_you"] else ""
-        yield from wrapped(item["reason"] + step, 6, "bright_black")
+    name, notes = (
+        f"{item['repo'] if several else ''}#{item['issue']}",
+        () if item["ended"] else (item["reason"],),
+    )
+    return Row(name, item["title"], "  ".join(filter(None, facts)), notes)

@@ -16,8 +16,9 @@ from slopd.daemon.core.context import Context
 from slopd.daemon.core.posts import send_posts
 from slopd.daemon.core.repository import WatchedRepo, reason_for
 from slopd.daemon.people.answers import post_answers
-from slopd.daemon.people.commands import run_commands
+from slopd.daemon.people.commands import look_up_retries, run_commands
 from slopd.daemon.people.comments import read_comments
+from slopd.daemon.people.digest import send_digest
 from slopd.daemon.people.outages import watch_hung_cycles, watch_outage
 from slopd.daemon.people.remarks import notice_deletions
 from slopd.daemon.routines.firings import advance_firings
@@ -59,6 +60,7 @@ def repo_cycle(repo: WatchedRepo, scheduled: bool) -> None:
         _note_trouble(repo, error)
     repo.cycled_at, repo.cycling_since = repo.clock.monotonic(), None
     _whatever_else_fails(watch_outage, repo)
+    _whatever_else_fails(send_digest, repo.context)  # here, since the forge has just been asked the time
 
 
 def machine_cycle(context: Context, pool: Pool, sensors: Sensors, repos: Repos, scheduled: bool) -> None:
@@ -77,6 +79,8 @@ def _guard(repo: WatchedRepo) -> bool:
     guarded = check_guard(repo)
     mend_stamps(repo.store)  # the forge has just told the time
     read_comments(repo)  # a person's stop counts without the guard too
+    if look_up_retries(repo):
+        run_commands(repo.context, {})
     return guarded
 
 

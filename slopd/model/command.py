@@ -45,6 +45,7 @@ class Command:
     asked: str = ""  # ask: what maintainers have said there
     included: str = ""  # include: the address of the comment, if it could be let in
     unlabelled: bool = False  # cancel: the issue had no worker yet, so its label was taken off
+    hindrance: str | None = None  # retry: once the forge was asked, why there can be no new try, if at all
     fate: Fate = Fate.PENDING
     answer: str = ""
     failures: int = 0

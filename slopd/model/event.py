@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from typing import Any
 
@@ -25,6 +25,14 @@ class Origin:
 
     depth: int = 0  # how many routines lie between it and a person or a schedule
     untrusted: bool = False  # it stems from a sensor's text
+
+
+@dataclass(frozen=True)
+class Sent:
+    """The last daily digest."""
+
+    day: date
+    until: datetime
 
 
 class Urgency(StrEnum):

@@ -66,6 +66,7 @@ class Job:
     profile: str = ""  # for a role that writes; settled when its run starts
     tries: int = 0  # of a chore or a cross; a worker counts its own
     tree: str = ""  # cross: that of `head`
+    cross: str = ""  # cross: which of the proof's trees that is, such as "new"
     shows_nothing: bool = False  # fix_verify: it is for new tests that pass without the change
     resumes: bool = False  # it goes on in the worktree as an earlier run left it
     draft: str | None = None  # that run's saved files, should the worktree be gone

@@ -23,6 +23,7 @@ from slopd.settings.agent import (
     AgentSettings,
     RepoAgentSettings,
 )
+from slopd.settings.daily import Daily
 from slopd.settings.forge import ForgeSettings, GitHubSettings
 from slopd.settings.table import Table, http_url
 from slopd.settings.temporal import TemporalSettings
@@ -203,6 +204,7 @@ class MemorySettings(Table):
 
 class NotifySettings(Table):
     urls: values.Targets = Field(default=(), repr=False)  # they hold tokens
+    digest: Daily = None
 
 
 class WebhookSettings(Table):

@@ -53,6 +53,13 @@ class Events:
     def about(self, repo: str, issue: int, limit: int = 200) -> list[Event]:
         return self._find("repo = ? AND issue = ? ORDER BY id DESC LIMIT ?", repo, issue, limit)
 
+    def count_about(self, repo: str, issue: int) -> int:
+        return int(self._db.scalar("SELECT count(*) FROM event WHERE repo = ? AND issue = ?", repo, issue))
+
+    def issues_with(self, kinds: Collection[str], repo: str, start: datetime) -> set[int]:
+        query = f"SELECT issue FROM event INDEXED BY event_kind WHERE {_OF_KINDS} AND at >= ? AND repo = ?"
+        return {issue for (issue,) in self._db.rows(query, list(kinds), start, repo)}
+
     def since(self, kinds: Collection[str], start: datetime) -> list[Event]:
         return self._find(f"{_OF_KINDS} AND at >= ?", list(kinds), start)
 

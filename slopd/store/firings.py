@@ -42,6 +42,10 @@ class Firings:
         """Newest first."""
         return self._find("repo = ? AND routine = ? ORDER BY id DESC LIMIT ?", repo, routine, limit)
 
+    def last_ended(self, repo: str, routine: str) -> Firing | None:
+        condition = "repo = ? AND routine = ? AND phase NOT IN ('queued', 'running') ORDER BY id DESC LIMIT 1"
+        return next(iter(self._find(condition, repo, routine)), None)
+
     def totals(self, repo: str, routine: str) -> Totals:
         figures = "count(*), count(*) FILTER (WHERE phase = ?), total(issues), total(cost_usd)"
         query = f"SELECT {figures} FROM firing WHERE repo = ? AND routine = ?"

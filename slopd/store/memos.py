@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Generic, TypeVar
 
+from slopd.model.call import Cleared
 from slopd.model.clock import Reading
+from slopd.model.event import Sent
 from slopd.model.process import ProcessId, Sample
 from slopd.model.repo import Outage, Waiting
 from slopd.model.routine import Poll, Schedule
@@ -71,5 +73,8 @@ class Memos:
         self.times = Memo(database, "time", datetime)  # by kind of upkeep: when it was last done
         self.schedules = Memo(database, "schedules", dict[str, Schedule])  # by repository, then by routine
         self.behind = Memo(database, "behind", dict[str, int])  # likewise: a broken one's last event
+        self.routines = Memo(database, "routines", tuple[str, ...])  # by repository: their names
+        self.cleared = Memo(database, "cleared", Cleared)  # by issue or routine: its last call
+        self.digest = Memo(database, "digest", Sent)
         self.polls = Memo(database, "poll", Poll)  # by sensor
         self.cursors = Memo(database, "cursor", int)  # by reader: the last event that it dealt with

@@ -18,6 +18,10 @@ class Usage:
     unpriced_runs: int = 0
     peak_rss: int = 0
 
+    def __add__(self, other: "Usage") -> "Usage":
+        unpriced, peak = self.unpriced_runs + other.unpriced_runs, max(self.peak_rss, other.peak_rss)
+        return Usage(self.cost_usd + other.cost_usd, unpriced, peak)
+
     @property
     def cost(self) -> str:
         if not self.unpriced_runs:
@@ -78,6 +82,12 @@ class Runs:
         """A run counts on the day that it ends."""
         query = "SELECT total(cost_usd) FROM run WHERE (ended_at >= ? AND ended_at < ?) OR state = ?"
         return float(self._db.scalar(query, start, end, RunState.RUNNING.value))
+
+    def usage_since(self, start: datetime) -> Usage:
+        """Of every run that has ended since, or is live: those of routines and questions too."""
+        figures = "total(cost_usd), count(*) FILTER (WHERE cost_usd IS NULL AND state != ?1)"
+        query = f"SELECT {figures} FROM run WHERE ended_at >= ?2 OR state = ?1"
+        return Usage(*self._db.rows(query, RunState.RUNNING.value, start)[0])
 
     def spent_by_day(self, start: datetime) -> dict[str, float]:
         query = "SELECT date(ended_at), total(cost_usd) FROM run WHERE ended_at >= ? GROUP BY 1"

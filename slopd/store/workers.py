@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import datetime
 from functools import lru_cache
 
 from slopd.model.clock import Clocks
 from slopd.model.run import Run
 from slopd.model.worker import Status, Worker, may_move
+from slopd.rules.core.evidence import lead_evidence
 from slopd.rules.core.explain import explain
 from slopd.store.database import Database
 from slopd.store.errors import Stale
@@ -55,7 +57,7 @@ class Workers:
         self, kind: str, worker: Worker, message: str = "", next_step: str = "", *, warning: bool = False
     ) -> None:
         """Appends an event about the worker; by default with its own reason."""
-        why = explain(worker.reason)
+        why, evidence = explain(worker.reason), lead_evidence(worker.reason, worker)
         self._events.add(
             kind,
             message or why.text,
@@ -69,6 +71,8 @@ class Workers:
             revert=worker.revert is not None,
             next_step=next_step or why.next_step,
             cause=worker.reason.name,
+            evidence=evidence.gist,
+            evidence_url=evidence.url,
         )
 
     def get(self, worker_id: int) -> Worker:
@@ -97,6 +101,16 @@ class Workers:
     def latest(self, repo: str, issues: Collection[int]) -> dict[int, Worker]:
         found = self._find("repo = ? AND issue IN (SELECT value FROM json_each(?))", repo, list(issues))
         return {worker.issue: worker for worker in found}
+
+    def before(self, workers: Collection[int]) -> list[Worker]:
+        """The earlier workers of their issues."""
+        ids = """SELECT old.id FROM worker AS new JOIN worker AS old USING (repo, issue)
+            WHERE new.id IN (SELECT value FROM json_each(?)) AND old.id < new.id"""
+        return self._find(f"id IN ({ids})", list(workers))
+
+    def merged_or_failed(self, since: datetime) -> list[Worker]:
+        when = "datetime(json_extract(data, '$.since')) >= datetime(?)"
+        return self._find(f"status IN ('merged', 'failed') AND {when}", since)
 
     def merged(self, repo: str, limit: int) -> list[Worker]:
         ids = "SELECT id FROM worker WHERE repo = ? AND status = ? ORDER BY id DESC LIMIT ?"

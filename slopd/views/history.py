@@ -8,12 +8,13 @@ from datetime import date, datetime, timedelta
 from statistics import median
 
 from slopd.model.event import Event
-from slopd.model.redact import Redactor
+from slopd.model.redact import Redactor, without_codes
 from slopd.model.run import Run
 from slopd.rules.runs.dispatch import day_of
 from slopd.settings.home import Home, raw_stream_of
 from slopd.store.store import Store
-from slopd.views.status import DIFF_LIMIT, View
+from slopd.views.common import View
+from slopd.views.issues import DIFF_LIMIT
 from slopd.workspace.clone import Clone
 
 _LOG_PAGE = 256 * 1024
@@ -23,9 +24,21 @@ def summary(store: Store, now: datetime, days: int) -> list[View]:
     """One row for each UTC day, oldest first."""
     start = day_of(now) - timedelta(days=days - 1)
     events = store.events.since(["worker.merged", "worker.failed", "base.reverted"], start)
+    events = _without_undone(events)
     costs = store.runs.spent_by_day(start)
     dates = ((start + timedelta(days=n)).date() for n in range(days))
     return [_day(day, [e for e in events if e.at.date() == day], costs) for day in dates]
+
+
+def _without_undone(events: list[Event]) -> list[Event]:
+    """A merge that was reverted counts as reverted, and not as merged too."""
+    merges, undone = {}, set()
+    for event in events:
+        if event.kind == "worker.merged" and not event.data["revert"]:
+            merges[event.repo, event.issue] = event.id
+        elif event.kind == "base.reverted":
+            undone.add(merges.get((event.repo, event.issue)))
+    return [event for event in events if event.id not in undone]
 
 
 def _day(day: date, events: list[Event], costs: Mapping[str, float]) -> View:
@@ -51,7 +64,8 @@ def artifact(home: Home, environ: Mapping[str, str], redact: Redactor, run: Run,
         return redact.verbatim(clone.diff(run.job.origin, run.result.head, DIFF_LIMIT))
     log = home.run_log(run.id)
     path = {"prompt": home.run_prompt(run.id), "log": log, "raw": raw_stream_of(log)}[name]
-    return path.read_text(errors="replace") if path.exists() else None
+    text = path.read_text(errors="replace") if path.exists() else None
+    return text if name == "raw" else text and without_codes(text)
 
 
 def log_after(home: Home, run_id: int, offset: int | None) -> tuple[str, int]:

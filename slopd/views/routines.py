@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from slopd.model.routine import Firing, Manifest
+from slopd.model.reason import Explanation
+from slopd.model.repo import RepoState
+from slopd.model.routine import Firing, Manifest, Phase
+from slopd.rules.core.evidence import of_words
 from slopd.rules.core.explain import explain
 from slopd.rules.routines.schedule import describe, next_after
+from slopd.rules.workers import calls
 from slopd.store.firings import Totals
 from slopd.store.store import Store
-from slopd.views import View, iso
+from slopd.views.common import View, explained, iso
 
 _HISTORY = 10
 
@@ -30,6 +34,37 @@ def routines_of(store: Store | None, key: str, name: str, manifest: Manifest) ->
             "totals": asdict(store.firings.totals(key, routine.name) if store else Totals()),
             "history": [_firing(store, firing) for firing in history if store],
         }
+
+
+def setbacks(store: Store, state: RepoState) -> Iterator[View]:
+    """The routines whose last firing to end was blocked or failed. One that has only begun mends nothing."""
+    for name in store.memos.routines.get(state.key) or ():
+        firing = store.firings.last_ended(state.key, name)
+        if firing is None or firing.phase is Phase.DONE:
+            continue
+        cleared = calls.noted(str(firing.id), store.memos.cleared.get(f"{state.key}:{name}"))
+        step = f"See to that, then run `slopd routines run {state.name}:{name}`."
+        if store.firings.history(state.key, name, 1)[0].id != firing.id:
+            step = "It has been fired again."
+        yield {
+            "repo": state.name,
+            "name": name,
+            "status": firing.phase,
+            "firing": firing.id,
+            "since": iso(firing.ended_at or firing.at),
+            "cleared": cleared,
+            **explained(
+                calls.after(Explanation(of_words(firing.reason).gist, step, True, firing.reason), cleared)
+            ),
+        }
+
+
+def broken_files(store: Store, state: RepoState) -> Iterator[View]:
+    problems = store.memos.shown.get(f"{state.key}:routines")
+    if problems and store.memos.routines.get(state.key) is not None:
+        step = "Correct it; `slopd routines check` lists all problems. Until then it does not fire."
+        why = Explanation(f"A routine's file is broken: {problems.splitlines()[0]}", step, True, problems)
+        yield {"repo": state.name, **explained(why)}
 
 
 def _firing(store: Store, firing: Firing) -> View:

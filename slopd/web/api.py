@@ -12,9 +12,10 @@ from fastapi.responses import JSONResponse, PlainTextResponse, StreamingResponse
 
 from slopd import views
 from slopd.daemon.base import guard
-from slopd.daemon.people import requests
+from slopd.daemon.people import dismissals, requests
 from slopd.model.command import Command, Fate, Verb
-from slopd.views import history
+from slopd.rules.core.readers import Reader, for_reader
+from slopd.views import digest, history
 from slopd.views.routines import routines_of
 from slopd.web import editable_settings, shapes
 from slopd.web.backend import Backend, Number, Repo, WithBackend
@@ -26,6 +27,7 @@ RECEIPT: dict[str, Any] = {
     "response_model": shapes.Receipt,
     "responses": {202: {"description": "Stored; not carried out yet"}, 409: {"description": "Refused"}},
 }
+DISMISSAL: dict[str, Any] = {"responses": {409: {"description": "It does not need you"}}}
 Position = Annotated[int, Query(ge=0, lt=2**53)]
 _POLL, _POLLS_PER_PING = 0.25, 60
 
@@ -34,6 +36,17 @@ _POLL, _POLLS_PER_PING = 0.25, 60
 def status(backend: WithBackend) -> views.View:
     """The same as `slopd status --json`."""
     return backend.status()
+
+
+@router.get("/digest", response_model=shapes.Digest)
+def night(backend: WithBackend, since: str = "24h") -> views.View:
+    """The same as `slopd digest --json`."""
+    try:
+        period = digest.period(since, "`since`")
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from None
+    now = backend.context.clock.now()
+    return digest.digest(backend.store, backend.status(), now - period, now)
 
 
 @router.get("/summary", response_model=list[shapes.Day])
@@ -81,6 +94,13 @@ def cancel(backend: WithBackend, repo: Repo, number: Number) -> Response:
 @router.post(ISSUE + "/retry", **RECEIPT)
 def retry(backend: WithBackend, repo: Repo, number: Number) -> Response:
     return _receipt(backend.command(Verb.RETRY, repo, number))
+
+
+@router.post(ISSUE + "/dismiss", **DISMISSAL)
+def dismiss(backend: WithBackend, repo: Repo, number: Number) -> dict[str, str]:
+    """Takes it off what needs you, until it needs you for something new."""
+    backend.issue(repo, number)
+    return _dismissal(*dismissals.dismiss_issue(backend.store, repo, number))
 
 
 @router.post("/pause", **RECEIPT)
@@ -213,6 +233,11 @@ def run(backend: WithBackend, repo: Repo, routine: str) -> Response:
     return _receipt(backend.command(Verb.RUN, repo, text=routine))
 
 
+@router.post("/repos/{owner}/{name}/routines/{routine}/dismiss", **DISMISSAL)
+def dismiss_routine(backend: WithBackend, repo: Repo, routine: str) -> dict[str, str]:
+    return _dismissal(*dismissals.dismiss_routine(backend.store, repo, routine))
+
+
 @router.get("/events/stream", response_class=StreamingResponse)
 def stream(
     backend: WithBackend,
@@ -241,4 +266,13 @@ async def _stream(backend: Backend, seen: int) -> AsyncIterator[str]:
 
 def _receipt(command: Command) -> Response:
     code = {Fate.DONE: 200, Fate.PENDING: 202}.get(command.fate, 409)
-    return JSONResponse({"id": command.id, "fate": command.fate, "answer": command.answer}, code)
+    on_board = for_reader(command.answer, Reader.BOARD, command.issue)
+    return JSONResponse(
+        {"id": command.id, "fate": command.fate, "answer": command.answer, "on_board": on_board}, code
+    )
+
+
+def _dismissal(done: bool, answer: str) -> dict[str, str]:
+    if not done:
+        raise HTTPException(409, answer)
+    return {"answer": answer}

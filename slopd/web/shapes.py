@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from slopd.model.call import Clearing
 from slopd.model.proof import NewTests, OldTests
 
 
@@ -48,6 +49,9 @@ class Queued(Explained):
     repo: str
     issue: int
     title: str
+    evidence: str = Field(description="The telling lines of `detail`")
+    evidence_url: str | None = Field(description="The check that failed")
+    cleared: Clearing | None = Field(description="Why it no longer needs you")
 
 
 class Worker(Queued):
@@ -57,7 +61,9 @@ class Worker(Queued):
     since: str
     branch: str
     pull: int | None
-    cost_usd: float
+    story: str
+    cost_usd: float = Field(description="Of all its tries and parts")
+    own_cost_usd: float = Field(description="Without its parts")
     cost_known: bool
     peak_rss_bytes: int
 
@@ -74,7 +80,22 @@ class Status(Shape):
     workers: list[Worker]
     queue: list[Queued]
     agents: list[Explained]
+    routines: list[Explained]
+    broken_routines: list[Explained]
     spent_today_usd: float
+
+
+class Digest(Shape):
+    since: str
+    until: str
+    needs_you: list[Explained]
+    merged: list[Worker]
+    failed: list[Worker]
+    reverted: list[Worker]
+    held_up: list[Explained]
+    waiting: list[Queued]
+    cost_usd: float
+    cost_known: bool
 
 
 class Event(Shape):
@@ -136,6 +157,7 @@ class Receipt(Shape):
     id: int
     fate: str = Field(description="done, refused, dead, or pending if the daemon has not got to it yet")
     answer: str
+    on_board: str = Field(description="The answer, with buttons in the place of commands")
 
 
 class LogPage(Shape):

@@ -44,6 +44,35 @@ def test_an_answer_survives_a_refresh_and_resumes_the_session(board, world):
     assert is_text_and_fits_a_phone(page)
 
 
+def test_a_failure_leads_with_its_evidence_and_can_be_dismissed(board, world):
+    world.configure({"review": False}, limits={"attempts": 0})
+    words = "## Stuck\n\n- on \x1b[31m**this**\n\n![x](http://127.0.0.1:1/x.png)\n\n|a|\n|-:|\n|1|"
+    blocked = report(outcome="blocked", summary=words)
+    world.agent("implement", f'[ "$SLOPD_ISSUE" = 2 ] && exec touch broken\n{blocked}')
+    world.issue("A \x1b[1mloud title")
+    world.issue()
+    world.run("failed", issue=2)
+    page = board.page
+    board.open()
+
+    expect(page.locator("#needs-you .md li strong")).to_have_text("this")
+    board.shows("#needs-you pre", "it is broken")
+    assert "\x1b" not in page.content() and "A loud title" in page.inner_text("#night")
+    assert is_text_and_fits_a_phone(page)
+    board.press("Dismiss #1")
+    board.shows("h1", "1 thing needs you")
+    night = page.request.get(f"{board.url}/api/digest?since=2h").json()
+    assert [item["issue"] for item in night["needs_you"]] == [2] and len(night["failed"]) == 2
+    assert page.request.get(f"{board.url}/api/digest?since=2").status == 422
+
+    page.locator("#needs-you .title").click()
+    board.shows("#why .evidence", "it is broken")
+    board.shows("#why .next", "press Retry")
+    board.shows("#runs li:first-child", "Failed")
+    assert "/job/" in page.locator("#why .evidence a").get_attribute("href")
+    assert page.locator("#runs .good").count() == 0
+
+
 def test_a_split_issue_and_its_parts_lead_to_each_other(board, world):
     parts = [{"title": title, "body": "Do it."} for title in (HTML, "Second")]
     world.agent("implement", report(outcome="split", issues=parts, ordered=True), WORK)
@@ -122,6 +151,8 @@ def test_a_routine_is_fired_and_its_blocker_shows_on_the_overview_until_it_gets_
     assert "looking" in page.request.get(page.locator("#firing-1 .timeline a").evaluate("a => a.href")).text()
 
     board.visit("/")
+    board.shows("#banner-routines", "broken.md")
+    (folder / "broken.md").unlink()
     board.shows("h1", "1 thing needs you")
     board.shows("#needs-you", f"Need {HTML}")
     assert is_text_and_fits_a_phone(page)

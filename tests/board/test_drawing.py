@@ -1,6 +1,7 @@
 import pytest
 
 from slopd.web.board import diffs, plots, wording
+from slopd.web.board.markdown import markdown
 
 PATCH = """\
 diff --git a/a b.sql b/a b.sql
@@ -37,6 +38,26 @@ def test_what_draws_nothing_is_spelled_out(code):
 
 def test_only_backticks_are_markup():
     assert wording.prose("<i> `<b>` *x* `") == "&lt;i&gt; <code>&lt;b&gt;</code> *x* `"
+
+
+def link(url, text):
+    return f'<a href="{url}" title="{url}" rel="noreferrer nofollow">{text}</a>'
+
+
+@pytest.mark.parametrize(
+    ("said", "shown"),
+    [
+        ("**a**\n\x1b[1;31m`<b>`\x1b]0;title\x07", "<strong>a</strong><br />\n<code>&lt;b&gt;</code>"),
+        ("<script>x</script> <img src=x>", "&lt;script&gt;x&lt;/script&gt; &lt;img src=x&gt;"),
+        ("[a](https://a.test)", link("https://a.test", "a")),
+        ("![a](https://a.test/x.png)", link("https://a.test/x.png", "[image: a]")),
+        ("[![a](https://a.test/x.png)](https://b.test)", link("https://b.test", "[image: a]")),
+        ("![](data:image/png;base64,AA) [a](/api/status) [b](//a.test) [c](vscode://x)", "[image] a b c"),
+        ("[a](javascript:alert(1))", "[a](javascript:alert(1))"),
+    ],
+)
+def test_markdown_loads_nothing_and_links_only_to_the_web(said, shown):
+    assert markdown(said) == f"<p>{shown}</p>\n"
 
 
 def test_bars_stack_to_the_tallest_day():

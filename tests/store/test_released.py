@@ -34,13 +34,21 @@ def workers(world):
     return {(each["repo"], each["issue"]): each for each in ask(world, "status")["workers"]}
 
 
+def corrected(view):
+    """The release counted only an issue's last worker, and so showed these reverted ones as free."""
+    cost = {1: 0.5, 6: 0.25}.get(view["issue"]) if view["repo"] == "owner/healed" else None
+    whole = {key: value for key, value in view.items() if key != "runs"}
+    return whole | {"cost_usd": cost, "cost": f"${cost:.2f}"} if cost else view
+
+
 def assert_shown_as_by_the_release(world, shown):
     # The other keys tell of this process and of today's date.
     status = {key: shown["status"][key] for key in ("repos", "workers", "queue", "agents")}
     assert {worker["status"] for worker in status["workers"]} == set(STATUSES.split())
+    status["workers"] = [*map(corrected, status["workers"])]
     assert cut_to(status, ask(world, "status")) == status
     for issue, why in shown["why"].items():
-        assert cut_to(why, ask(world, "why", issue)) == why
+        assert cut_to(corrected(why), ask(world, "why", issue)) == corrected(why)
 
 
 @pytest.mark.timeout(600)  # two dozen workers, on a machine that may be busy

@@ -10,6 +10,17 @@ from slopd.cli.tasks.parameters import Issue, Json
 task = Task("See what it does")
 
 
+@task.command("slopd digest", "slopd digest --since 3d --json")
+def digest(
+    since: Annotated[str, typer.Option(metavar="TIME", help="How far back. Default: 24h.")] = "24h",
+    json: Json = False,
+) -> None:
+    """Tell the night: what needs you, merged, failed and was spent."""
+    from slopd.cli import digest
+
+    digest.show(since, json)
+
+
 @task.command("slopd status", "slopd status --watch")
 def status(
     json: Json = False,

@@ -1,5 +1,9 @@
 """The commands that tell the daemon what to do."""
 
+from typing import Annotated
+
+import typer
+
 from slopd.cli.tasks.help import Task
 from slopd.cli.tasks.parameters import Issue, NeverAsks, Repo
 
@@ -22,6 +26,16 @@ def retry(issue: Issue, yes: NeverAsks = False) -> None:
 def cancel(issue: Issue, yes: NeverAsks = False) -> None:
     """Stop work on an issue. Its commits and its pull request are kept."""
     _send("cancel", issue)
+
+
+@task.command("slopd dismiss 7", "slopd dismiss dependency-review")
+def dismiss(
+    subject: Annotated[str, typer.Argument(metavar="N", help="An issue, or the name of a routine.")],
+) -> None:
+    """Take something off the list of what needs you. The work is left as it is."""
+    from slopd.cli import dismiss
+
+    dismiss.run(subject)
 
 
 @task.command("slopd pause", "slopd pause owner/name")

@@ -10,11 +10,11 @@ from slopd.daemon.core.journal import journalled, once
 from slopd.daemon.core.repository import WatchedRepo
 from slopd.forges.errors import Refused, Unavailable
 from slopd.model.thread import Post
-from slopd.model.worker import Worker
-from slopd.rules.core.current_reason import current_reason
-from slopd.rules.core.explain import explain
+from slopd.model.worker import Status, Worker
+from slopd.rules.core.readers import on_forge
 from slopd.rules.core.text import marked
-from slopd.rules.workers.posts import STATUS_KEY, status_comment
+from slopd.rules.workers.posts import STATUS_KEY, status_comment, with_outlook
+from slopd.views.account import accounts
 
 RECENT_ISSUES = 300  # how far back to look for one that slopd has filed
 
@@ -50,15 +50,30 @@ def send_post(repo: WatchedRepo, post: Post) -> int:
 
 def show_status(repo: WatchedRepo, worker: Worker) -> None:
     store, thread = repo.store, f"{repo.key}#{worker.issue}"
-    why = explain(current_reason(worker, repo.state, store.runs.get(worker.run)))
-    cost = store.runs.usage([worker.id])[worker.id].cost if worker.status.ended else ""
-    body = status_comment(worker, why, cost)
+    (account,) = accounts(store, [worker])
+    why = on_forge(account.reason, worker.issue)
+    body = status_comment(worker, why, account.evidence, account.story, account.usage.cost)
     if store.memos.shown.get(thread) == body:
         return
     store.memos.shown.put(None, thread)  # until the write is known to have landed, its text is unknown
     with suppress(Refused):  # a locked or deleted issue must not hold the work up
         _write_status(repo, worker.issue, body)
     store.memos.shown.put(body, thread)
+
+
+def show_outlook(repo: WatchedRepo, worker: Worker) -> None:
+    """A pull request on which slopd has stopped work must not promise a merge, until it goes on."""
+    shown, thread = repo.store.memos.shown, f"{repo.key}#{worker.pull}"
+    has_stopped = worker.status in (Status.FAILED, Status.CANCELLED)
+    if not worker.pull or worker.adopted or worker.revert or not (has_stopped or shown.get(thread)):
+        return
+    with suppress(Refused):
+        pull = repo.forge.pull(worker.pull)
+        if pull.open and (body := with_outlook(pull.body, worker, repo.config)) != pull.body:
+            shown.put("stopped", thread)
+            journalled(repo, f"outlook:{pull.number}", partial(repo.forge.edit_pull, pull.number, body=body))
+    if not has_stopped:
+        shown.put(None, thread)
 
 
 def _write_status(repo: WatchedRepo, issue: int, body: str) -> None:

@@ -155,7 +155,7 @@ def _alert(context: Context, event: Event) -> Alert | None:
     history = store.events.since(kinds, _EVER) if (kinds := history_for(event)) else []
     # Redacted first: a secret that has been cut short or defused is no longer recognised.
     clean = replace(event, message=redact(event.message), data=redact.deep(event.data))
-    return alert_for(clean, state, history, context.clock.now() - event.at)
+    return alert_for(clean, state, history, context.clock.now() - event.at, len(context.settings.repos) > 1)
 
 
 def _key(target: str) -> str:

@@ -1,26 +1,29 @@
-"""Carries out commands, in order. None of them needs the forge, so a cancel works whatever the forge does."""
+"""Carries out commands, in order. Only a retry waits for the forge, so a cancel works whatever it does."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from loguru import logger
 
 from slopd import views
 from slopd.daemon.core.context import Context
-from slopd.daemon.core.repository import WatchedRepo
+from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo
 from slopd.daemon.people.answers import ask
 from slopd.daemon.routines.triggers import fire_by_hand
 from slopd.model.command import Command, Fate, Verb
 from slopd.model.thread import Remark
 from slopd.model.worker import Status, Worker
 from slopd.rules.core.stamps import dated
-from slopd.rules.people.commands import apply_command, cancel_parts
-from slopd.rules.people.replies import acknowledgement, board_answer_post, text_approved
+from slopd.rules.people.commands import apply_command, awaits_the_forge, cancel_parts, hindrance
+from slopd.rules.people.replies import acknowledgement, board_answer_post
 from slopd.rules.people.slash_commands import help_text
 from slopd.rules.runs.holds import resumed
 from slopd.rules.workers.adoption import unclaimed
+from slopd.rules.workers.calls import is_wanted
 from slopd.rules.workers.lesson_search import trimmed
 from slopd.store.store import Store
+from slopd.views.account import account_of
 
 _TRIES = 3
 Answer = tuple[bool, str]  # whether it was done, and what to tell the person
@@ -32,7 +35,8 @@ def run_commands(context: Context, repos: Mapping[str, WatchedRepo]) -> None:
     for command in store.inbox.pending():
         try:
             with store.transaction():
-                if store.inbox.get(command.id).fate is Fate.PENDING:
+                command = store.inbox.get(command.id)
+                if command.fate is Fate.PENDING and not _awaits_the_forge(store, command):
                     done, answer = _carry_out(context, command)
                     _receipt(store, replace(command, fate=Fate.DONE if done else Fate.REFUSED, answer=answer))
         except Exception as error:
@@ -51,6 +55,32 @@ def run_commands(context: Context, repos: Mapping[str, WatchedRepo]) -> None:
         for key, repo in repos.items():
             if command.repo in (None, key):
                 (repo.make_due if command.verb is Verb.WAKE else repo.woken.set)()
+
+
+def look_up_retries(repo: WatchedRepo) -> bool:
+    """Asks the forge about each issue that is to be tried again, so that there is one answer. True if any."""
+    store = repo.store
+    retries = [c for c in store.inbox.pending() if c.verb is Verb.RETRY and c.repo == repo.key]
+    for command in retries:
+        worker, found = store.workers.last(repo.key, command.issue or 0), ""
+        with suppress(*LOCAL_TROUBLE):
+            if worker:
+                wanted = is_wanted(repo.forge.issue(worker.issue), repo.config)
+                found = hindrance(worker, wanted, repo.config.label)
+        with store.transaction():
+            if store.inbox.get(command.id) == command:
+                store.inbox.save(replace(command, hindrance=found))
+    return bool(retries)
+
+
+def _awaits_the_forge(store: Store, command: Command) -> bool:
+    if command.verb is not Verb.RETRY or command.issue is None:
+        return False
+    state = next((state for state in views.watched(store) if state.key == command.repo), None)
+    later = (each for each in store.inbox.pending() if each.id > command.id)
+    return state is not None and awaits_the_forge(
+        command, store.workers.last(state.key, command.issue), state, later
+    )
 
 
 def cancel_children(store: Store, parent: Worker) -> None:
@@ -77,12 +107,9 @@ def _carry_out(context: Context, command: Command) -> Answer:
         case Verb.HELP:
             return True, "Listed the commands."
         case Verb.STATUS:
-            view = views.issue(store, store.repos.get(repo), issue)
-            if view is None:
+            if (account := account_of(store, store.repos.get(repo), issue)) is None:
                 return True, "slopd has not taken up this issue. It does once a writer has labelled it."
-            return True, f"**{view['status']}.** {view['reason']} {view['next_step']}"
-        case Verb.APPROVE_TEXT:
-            return True, text_approved(store.workers.last(repo, issue), command.at)
+            return True, f"**{account.status}.** {account.on_forge}"
         case Verb.CANCEL if command.unlabelled:
             return True, "It had no worker yet, so its label is taken off. To have it done, label it again."
         case Verb.INCLUDE if command.included:

@@ -9,10 +9,11 @@ from functools import partial
 
 from slopd.daemon.core.journal import journalled
 from slopd.daemon.core.repository import WatchedRepo
-from slopd.daemon.people.commands import run_commands
+from slopd.daemon.people.commands import look_up_retries, run_commands
 from slopd.daemon.people.quotes import follows_a_quote
 from slopd.daemon.people.remarks import includable, note_comments, remark_from, remarks_on, remarks_on_pull
-from slopd.forges.errors import Refused
+from slopd.forges.errors import ForgeError, Refused
+from slopd.model.call import Clearing
 from slopd.model.command import Command, Verb
 from slopd.model.forge import Comment, IssueEvent
 from slopd.model.thread import Remark
@@ -25,8 +26,9 @@ from slopd.rules.people.inclusion import included, with_included
 from slopd.rules.people.replies import acknowledged_by, edited_post
 from slopd.rules.people.stops import asks_for_a_try, forgotten_cancel, unheard_cancels
 from slopd.rules.runs import compaction
+from slopd.rules.workers.calls import dealt_with
 from slopd.rules.workers.labels import labels_of
-from slopd.rules.workers.posts import STATUS_KEY
+from slopd.rules.workers.posts import STATUS_KEY, stopped_post
 from slopd.rules.workers.review_bots import with_stranger
 from slopd.rules.workers.trust import last_labelling
 
@@ -40,6 +42,7 @@ def read_comments(repo: WatchedRepo) -> None:
         return
     commands: list[Command] = []
     heard: defaultdict[int, list[tuple[Comment, Remark | None]]] = defaultdict(list)  # by issue at work
+    unheeded: list[tuple[Worker, Comment]] = []
     for comment in listed:
         new = comments.is_new(comment, before)
         new = new or (before is None and comments.is_early_cancel(comment, repo.state.watched_at))
@@ -51,12 +54,16 @@ def read_comments(repo: WatchedRepo) -> None:
             others = includable(repo, comment, worker)
             comment = with_included(comment, others)
             commands += _commands(repo, comment, worker, others) if new else []
+            unheeded += [(worker, comment)] if new and worker and worker.status.ended else []
         elif (post := edited_post(comment, bool(at_work))) and repo.is_writer(comment.signed):
             store.journal.plan(repo.key, post)
         elif at_work and at_work.pull == comment.thread and repo.marker(comment) is None:
             _note_stranger(repo, at_work, comment)
         if at_work and at_work.issue == comment.thread:
             heard[at_work.issue].append((comment, remark_from(repo, comment)))
+    for stopped, comment in unheeded:
+        if not any(command.issue == stopped.issue for command in commands):
+            _say_it_has_stopped(repo, stopped, comment)
     commands = [
         replace(command, unlabelled=is_final and _unlabel(repo, command.issue or 0, command.at))
         for command, is_final in comments.owed(
@@ -72,6 +79,8 @@ def read_comments(repo: WatchedRepo) -> None:
         store.memos.sweep.put(comments.next_sweep(sweep, listed, now), repo.key)
     repo.swept = listed
     if commands:
+        with suppress(ForgeError):
+            look_up_retries(repo)
         run_commands(repo.context, {})  # now: a cancel must come before this cycle's merge
         repo.context.wake()
 
@@ -114,6 +123,17 @@ def _unlabel(repo: WatchedRepo, number: int, at: datetime) -> bool:
             journalled(repo, f"unlabel:{number}", partial(forge.remove_label, number, label))
         return bool(labels)
     return False
+
+
+def _say_it_has_stopped(repo: WatchedRepo, worker: Worker, comment: Comment) -> None:
+    """Not to somebody who closes or relabels it as they write."""
+    if post := stopped_post(worker, comment):
+        with suppress(Refused):
+            issue, thread = repo.forge.issue(worker.issue), repo.forge.issue(comment.thread)
+            how = dealt_with(worker, issue, repo.forge.events(worker.issue), repo.config)
+            is_on_pull = comment.thread == worker.pull and how is not Clearing.RETRIED
+            if thread and thread.open and (how is None or is_on_pull):
+                repo.store.journal.plan(repo.key, post)
 
 
 def _note_stranger(repo: WatchedRepo, worker: Worker, comment: Comment) -> None:

@@ -11,9 +11,13 @@ from slopd.store.store import Store
 
 
 def fire_routines(repo: WatchedRepo) -> None:
-    if repo.config.routines is None:
+    store = repo.store
+    manifest = repo.context.manifest(repo.state) if repo.config.routines else None
+    names = tuple(routine.name for routine in manifest.routines) if manifest else None
+    if names != store.memos.routines.get(repo.key):  # for the views, which read no file
+        store.memos.routines.put(names, repo.key)
+    if manifest is None:
         return
-    store, manifest = repo.store, repo.context.manifest(repo.state)
     with store.transaction():  # a firing and the note that it was made commit together
         _report_problems(repo, manifest)
         if not repo.state.paused and not is_in_reserve(*repo.forge.client.quota):

@@ -9,6 +9,7 @@ from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, reason_for
 from slopd.daemon.people.comments import cancelled_at, status_comment_on
 from slopd.daemon.people.quotes import quoting_on
 from slopd.daemon.people.remarks import note_comments, remarks_on, remarks_on_earlier_pulls
+from slopd.daemon.workers.calls import follow_calls
 from slopd.daemon.workers.observe import read_parts
 from slopd.forges.errors import Refused, unless_gone
 from slopd.model.event import Origin
@@ -64,6 +65,7 @@ def claim_issues(repo: WatchedRepo, base: Base) -> None:
             waiting.append(adoption.waiting(item, candidate, pull) if pull else item)
     before = store.memos.waiting.get(repo.key) or ()
     _follow_departures(repo, before, {issue.number for issue in issues})
+    follow_calls(repo, base, issues, {item.issue for item in (*before, *waiting) if item.tried})
     if tuple(waiting) != before:
         _record(repo, before, tuple(waiting))
     _tell_refusals(repo, {issue.number: issue for issue in issues}, waiting)

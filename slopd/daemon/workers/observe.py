@@ -38,7 +38,7 @@ def observe(repo: WatchedRepo, worker: Worker) -> Situation:
         repo.clear_caches()
     # The issue goes first: a merge closes it, and must not look like a person closing it.
     issue = None if worker.revert else _issue(repo, worker)
-    events = _events(repo, issue) if issue else ()
+    events = read_events(repo, issue) if issue else ()
     facts = _pull_facts(repo, worker, worker.pull) if worker.pull else None
     is_open = facts is None or facts.pull.open
     if worker.adopted and not is_open:  # to see who closed it
@@ -117,7 +117,7 @@ def _issue(repo: WatchedRepo, worker: Worker) -> Issue | None:
     )
 
 
-def _events(repo: WatchedRepo, issue: Issue) -> Sequence[IssueEvent]:
+def read_events(repo: WatchedRepo, issue: Issue) -> Sequence[IssueEvent]:
     """Read again when the issue has changed."""
     if (events := repo.events.get(issue)) is None:
         events = repo.forge.events(issue.number)

@@ -36,7 +36,7 @@ from slopd.workspace.errors import PushRefused
 def perform(repo: WatchedRepo, s: Situation, action: actions.Action) -> Worker | None:
     """The worker as it is afterwards, or None if it has nothing more to do this cycle."""
     if isinstance(action, Step):
-        if action.job and action.logs_of:
+        if action.logs_of:
             action = with_logs(s, action, ci_evidence(repo, action.logs_of))
         action = _redacted(repo, action)  # before comparing, or it would always look new
         said = s.pull.discussion if s.pull and needs_pull_details(s.worker, s.pull.pull) else None

@@ -6,7 +6,7 @@ from functools import partial
 
 from slopd.daemon.core.journal import change_once, journalled, once
 from slopd.daemon.core.paths import WORKTREES, short_branch, worktree_path
-from slopd.daemon.core.posts import show_status
+from slopd.daemon.core.posts import show_outlook, show_status
 from slopd.daemon.core.repository import LOCAL_TROUBLE, WatchedRepo, log_trouble, reason_for
 from slopd.daemon.people.commands import cancel_children
 from slopd.daemon.workers.lessons import learn_from
@@ -18,6 +18,7 @@ from slopd.rules.workers.actions import merged
 from slopd.rules.workers.blame import reopening_post
 from slopd.rules.workers.labels import labels_of
 from slopd.rules.workers.polling import is_worth_an_edit
+from slopd.rules.workers.posts import giving_up_post
 from slopd.rules.workers.results import without_run
 from slopd.rules.workers.trust import last_labelling
 from slopd.store.journal import Entry
@@ -37,6 +38,7 @@ def settle_workers(repo: WatchedRepo) -> None:
                 # Until it was read, the status comment may hold a cancel that a restore has undone.
                 if worker.id in repo.caught_up and is_worth_an_edit(worker, run, repo.settings, now):
                     show_status(repo, worker)
+                    show_outlook(repo, worker)
             elif not worker.settled:
                 _settle(repo, worker)
         except LOCAL_TROUBLE as error:
@@ -64,6 +66,7 @@ def _settle(repo: WatchedRepo, worker: Worker) -> None:
             return  # it is being stopped
         worker = without_run(worker, run)
     show_status(repo, worker)
+    show_outlook(repo, worker)
     repo.clone.keep(f"work/{short_branch(worker)}", worker.work.head)
     for role in WORKTREES:
         if folder := Worktree(repo.clone, worktree_path(repo.context.home, worker, role)).retire():
@@ -77,6 +80,8 @@ def _settle(repo: WatchedRepo, worker: Worker) -> None:
         repo.store.memos.pull_remarks.put(None, worker.id)
         if worker.status is Status.MERGED:
             learn_from(repo.store, worker)
+        if post := giving_up_post(worker):
+            repo.store.journal.plan(repo.key, post)
     repo.woken.set()  # its place is free
 
 

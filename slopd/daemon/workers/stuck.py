@@ -6,13 +6,14 @@ from slopd.model.reason import Cause
 from slopd.rules.core.explain import explain
 from slopd.rules.core.text import span
 from slopd.rules.workers import stuck
+from slopd.views.account import accounts
 
 
 def report_stuck(repo: WatchedRepo) -> None:
     store, awake = repo.store, repo.clock.awake()
     for worker in [] if repo.state.paused else store.workers.unsettled(repo.key):
         time = stuck.stuck_for(worker, store.runs.get(worker.run), repo.settings, awake)
-        if time is None:
+        if time is None or accounts(store, [worker])[0].cleared:
             continue
         with store.transaction():  # claiming the report and making it are one step
             if stuck.is_due(worker, store.memos.stuck.get(worker.id), repo.settings, awake):

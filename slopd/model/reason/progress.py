@@ -123,7 +123,7 @@ class OfProgress:
     NO_AGENT_APPROVAL = note("The reviewing agent has not approved this change.")
     APPROVAL = for_you(
         "A writer must approve this change: {grounds:grounds}.",
-        "Read pull request #{pull}, then approve it or run `slopd merge {issue}`.",
+        "Read pull request #{pull}, then run `slopd merge {issue}`.",
     )
     FORGE_RULES_PENDING = note("The forge's rules for the base branch are not met yet.")
     CANNOT_REBASE = for_you(

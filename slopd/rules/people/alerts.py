@@ -7,8 +7,10 @@ from datetime import timedelta
 
 from slopd.model.event import Alert, Event, Urgency
 from slopd.model.reason import CAUSES, GOES_ON, Cause
+from slopd.model.redact import without_codes
 from slopd.model.repo import RepoState
 from slopd.model.worker import APPROVAL_CAUSES
+from slopd.rules.core.readers import Reader, for_reader
 from slopd.rules.core.text import one_line, span
 
 # Mentions, entities (which could spell one) and Markdown links.
@@ -56,6 +58,7 @@ KINDS = {
     "repo.stalled": Kind("Work is held up", Urgency.FAILURE),
     "repo.recovered": Kind("Working again", Urgency.SUCCESS, GOES_ON),
     "repo.worktree_left": Kind("A worktree cannot be deleted", Urgency.WARNING),
+    "daemon.digest": Kind("Daily digest", Urgency.INFO),
     "daemon.store_down": Kind("The database cannot be used", Urgency.FAILURE),
     "daemon.store_up": Kind("The database works again", Urgency.SUCCESS, GOES_ON),
     "daemon.files_lost": Kind("Stopped", Urgency.FAILURE),
@@ -71,9 +74,16 @@ KINDS = {
 
 
 def alert_for(
-    event: Event, state: RepoState | None, history: Iterable[Event] = (), age: timedelta = timedelta(0)
+    event: Event,
+    state: RepoState | None,
+    history: Iterable[Event] = (),
+    age: timedelta = timedelta(0),
+    several: bool = False,
 ) -> Alert | None:
-    """`history` holds the events of the kinds that `history_for` names, oldest first."""
+    """`history` holds the events of the kinds that `history_for` names, oldest first.
+
+    With `several` repositories, a command must name its own.
+    """
     kind = KINDS.get(event.kind)
     waits_for = CAUSES[event.data.get("cause", "RECORDED")] if event.kind == "worker.needs_you" else None
     if kind is None or waits_for in (Cause.PAUSED, Cause.BASE_RED):  # not told again for each worker
@@ -83,10 +93,15 @@ def alert_for(
         return None
     approval = waits_for in APPROVAL_CAUSES
     subject = (state.name if state else event.repo or "slopd") + (f"#{event.issue}" if event.issue else "")
+    step = event.data.get("next_step") or kind.next_step
+    step = for_reader(step, Reader.ALERT, event.issue, state.name if state and several else "")
     lines = [
         inert(event.data.get("title") or "", 150),
-        inert(event.message, 800),
-        f"Next: {inert(event.data.get('next_step') or kind.next_step, 500)}",
+        inert(without_codes(event.message), 600),
+        *(f"| {inert(line, 300)}" for line in (event.data.get("evidence") or "")[:400].splitlines()),
+        inert(f"Log: {url}", 200) if (url := event.data.get("evidence_url")) else "",
+        *(inert(line, 300) for line in event.data.get("lines", [])),
+        "" if "lines" in event.data else f"Next: {inert(step, 400)}",
         f"This happened {span(age)} ago." if age >= _LATE else "",
     ]
     title = f"{inert(subject, 160)}: {'Approval needed' if approval else kind.headline}"

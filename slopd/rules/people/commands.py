@@ -23,7 +23,7 @@ def apply_command(command: Command, worker: Worker | None, state: RepoState) -> 
     if worker is None:
         return Reply(f"#{command.issue} has no worker. `slopd why {command.issue}` tells why.")
     if command.verb is Verb.RETRY:
-        return _retry(worker, command.at)
+        return _retry(worker, command.at, command.hindrance)
     if command.verb is Verb.CANCEL and worker.status.ended:
         return _cancel_next_try(worker, command.at)
     if worker.status.ended:
@@ -31,6 +31,28 @@ def apply_command(command: Command, worker: Worker | None, state: RepoState) -> 
     if command.verb is Verb.ANSWER:
         return _answer(command, worker)
     return _cancel(worker, command.at) if command.verb is Verb.CANCEL else _approve(command, worker, state)
+
+
+def awaits_the_forge(
+    command: Command, worker: Worker | None, state: RepoState, later: Iterable[Command]
+) -> bool:
+    """Only the forge knows whether a new try can start. Nothing else about the issue waits for that."""
+    is_last = not any((each.repo, each.issue) == (command.repo, command.issue) for each in later)
+    has_ended = worker is not None and worker.status.ended
+    return command.hindrance is None and has_ended and is_last and state.trouble is None
+
+
+def hindrance(worker: Worker, is_wanted: bool, label: str) -> str:
+    """Why a worker that has ended can get no new try."""
+    is_merged = worker.status is Status.MERGED and not worker.revert
+    if is_wanted and (worker.settled or not is_merged):
+        return ""
+    if is_merged:
+        more = f" For more work, reopen it with the label `{label}`, then run `slopd retry {worker.issue}`."
+        return f"#{worker.issue} is merged, so there is nothing to try again.{'' if worker.adopted else more}"
+    if worker.adopted or (worker.revert and worker.revert.adopted):
+        return str(explain(Cause.CANNOT_ADOPT(issue=worker.issue)))
+    return str(explain(Cause.CANNOT_RETRY(label=label, issue=worker.issue)))
 
 
 def cancel_parts(parent: Worker, parts: Iterable[Worker]) -> list[Worker]:
@@ -66,11 +88,14 @@ def _answer(command: Command, worker: Worker) -> Reply:
     return Reply(f"The agent goes on with #{worker.issue}.", replace(worker, question=question))
 
 
-def _retry(worker: Worker, at: datetime) -> Reply:
+def _retry(worker: Worker, at: datetime, hindrance: str | None) -> Reply:
     if worker.stopped_at and at + timedelta(seconds=1) < worker.stopped_at:  # a comment that is heard late
         return Reply(f"#{worker.issue} was stopped after that was written. To go on, ask again.")
+    if worker.status.ended and hindrance:
+        return Reply(hindrance)
     if worker.status.ended:
-        return Reply(f"#{worker.issue} will be tried again.", replace(worker, retry=True))
+        unless = ", if it is open and labelled" if hindrance is None else ""
+        return Reply(f"#{worker.issue} will be tried again{unless}.", replace(worker, retry=True))
     if worker.work.broken_base:
         return Reply(f"`verify` will run again for #{worker.issue}.", worker.with_work(broken_base=None))
     if worker.reason.cause is Cause.BASE_TOO_BUSY:

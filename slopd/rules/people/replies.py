@@ -9,6 +9,7 @@ from slopd.model.process import Ending
 from slopd.model.run import Run
 from slopd.model.thread import Post
 from slopd.model.worker import Worker
+from slopd.rules.core.readers import Reader, for_reader
 from slopd.rules.core.text import cut, digest, prose
 from slopd.rules.people.slash_commands import read_comment
 
@@ -34,6 +35,7 @@ def answer_text(run: Run) -> str:
 
 
 def acknowledgement(command: Command, text: str) -> Post:
+    text = for_reader(text, Reader.FORGE, command.issue)
     return Post(f"ack:{command.comment}:{command.place}", text, command.thread)
 
 

@@ -19,7 +19,7 @@ class Step:
 
     worker: Worker
     job: Job | None = None
-    logs_of: tuple[Check, ...] = ()  # their logs become the job's evidence
+    logs_of: tuple[Check, ...] = ()  # their logs become the evidence of the job, or of the failure
     posts: tuple[Post, ...] = ()
     cancels: Run | None = None  # a run that is not live, and whose result will not be taken in
 

@@ -14,6 +14,7 @@ from slopd.model.worker import Revert, Status, Work, Worker
 from slopd.rules.core.commits import is_conventional
 from slopd.rules.core.defusing import defuse_commit
 from slopd.rules.core.explain import explain
+from slopd.rules.core.readers import on_forge
 from slopd.rules.core.text import fenced, listing, one_line, tail
 from slopd.rules.workers.labels import FIX_BASE
 
@@ -131,7 +132,7 @@ def revert_worker(
 
 def reopening_post(worker: Worker, revert: Revert) -> Post:
     heading = "Reverted" if revert.adopted else "Reopened"
-    body = f"**{heading}.** {explain(worker.reason)}\n\n{_failure(revert.evidence)}"
+    body = f"**{heading}.** {on_forge(worker.reason, worker.issue)}\n\n{_failure(revert.evidence)}"
     return Post(f"reverted:{revert.pull}", body, worker.issue)
 
 

@@ -12,7 +12,6 @@ from slopd.model.worker import Status, Worker
 from slopd.rules.base.checks import causes, running, standing
 from slopd.rules.base.formalities import advice, demand_in, demand_of, is_set
 from slopd.rules.base.health import APPEAR, state_on_base
-from slopd.rules.core.text import listing
 from slopd.rules.workers.actions import Action, Rerun, Step, attempt, job_for, move, stay, unqueued
 from slopd.rules.workers.branch import update_from_base
 from slopd.rules.workers.merge_queue import update_in_turn
@@ -51,8 +50,9 @@ def ran_again(worker: Worker, action: Rerun, jobs: tuple[int, ...]) -> Step:
 
 def with_logs(s: Situation, step: Step, logs: str) -> Step:
     """The repair with its evidence, unless that shows a failure which no repair could mend."""
-    if step.job is None:
-        return step
+    if step.job is None:  # it has given up, and the logs say over what
+        worker = replace(step.worker, reason=replace(step.worker.reason, detail=logs))
+        return replace(step, worker=worker, logs_of=())
     demand = demand_in(" ".join(check.name for check in step.logs_of), logs)
     # A log also quotes the steps that passed, so it is not believed about what slopd already does.
     if demand and (s.worker.pr.unmet or not is_set(demand, s.config)):
@@ -106,5 +106,5 @@ def _failed(s: Situation, facts: PullFacts) -> Action:
         return stay(worker, Cause.AWAITS_CI(pull=worker.pull))  # it has not yet judged the new words
     first, worker = causes(own, facts.ci), worker.with_pull(caught_up=False)
     job = job_for(worker, Role.FIX_CI, failed=tuple(check.id for check in own))
-    step = attempt(s, worker, job, detail=f"Failing: {listing(c.name for c in first)}")
+    step = attempt(s, worker, job)
     return replace(step, logs_of=first)

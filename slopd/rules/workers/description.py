@@ -68,6 +68,11 @@ def stamped(body: str, worker: Worker, replaces: str = "") -> str:
     return f"{body}\n{stamp}{replaces[old.end() :] if old else ''}"
 
 
+def counting_an_edit(body: str) -> str:
+    """For an edit of slopd's that leaves the title and the description alone."""
+    return _STAMP.sub(lambda old: f"<!-- slopd:wrote:{old[1]}:{old[2]}:{int(old['edits']) + 1} -->", body, 1)
+
+
 def is_own_title(pull: Pull, worker: Worker) -> bool:
     if pull.title.replace("\u200b", "") in (pull_title(worker), worker.work.title or worker.title):
         return True

@@ -7,7 +7,7 @@ from slopd.model.forge import Issue
 from slopd.model.reason import Cause
 from slopd.model.repo import Waiting
 from slopd.model.thread import Post
-from slopd.rules.core.explain import explain
+from slopd.rules.core.readers import on_forge
 
 PREFIXES = ("refused:", "fork:")
 MOST_A_DAY = 10  # a template or a bot can label whatever strangers open
@@ -38,4 +38,4 @@ def refusal_posts(
         if room > 0 or cause is Cause.UNTRUSTED_EDIT:  # that takes a writer's label
             room -= 1
             heading = "not taken over" if issue.is_pull else "not started"
-            yield Post(key, f"**slopd: {heading}.** {explain(item.reason)}", number)
+            yield Post(key, f"**slopd: {heading}.** {on_forge(item.reason, number)}", number)

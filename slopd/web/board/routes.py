@@ -46,6 +46,7 @@ def _templates() -> "Environment":
         loader=PackageLoader("slopd.web.board"),
         autoescape=True,
         undefined=StrictUndefined,
+        finalize=wording.printed,
         trim_blocks=True,
         lstrip_blocks=True,
     )

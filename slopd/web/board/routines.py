@@ -1,11 +1,8 @@
-"""Gathers what the Routines page shows, and the routines that the overview must tell of."""
-
-from collections.abc import Iterator
+"""Gathers what the Routines page shows."""
 
 from slopd import views
-from slopd.model.routine import Phase
 from slopd.views import View
-from slopd.views.routines import routines_of
+from slopd.views.routines import routines_of, setbacks
 from slopd.web.backend import Backend
 
 
@@ -14,8 +11,9 @@ def arrange(backend: Backend) -> View:
     for state in states:
         manifest = backend.context.manifest(state)
         problems += [(state.name, problem) for problem in manifest.problems]
+        halted = {setback["name"]: setback for setback in setbacks(backend.store, state)}
         routines += [
-            routine | {"site": state.info and state.info.url, "setback": _setback(routine)}
+            routine | {"site": state.info and state.info.url, "setback": halted.get(routine["name"])}
             for routine in routines_of(backend.store, state.key, state.name, manifest)
         ]
     return {
@@ -24,13 +22,3 @@ def arrange(backend: Backend) -> View:
         "several": len(states) > 1,
         "has_log": lambda run: backend.context.home.run_log(run).exists(),
     }
-
-
-def halted(backend: Backend) -> Iterator[View]:
-    return (routine for routine in arrange(backend)["routines"] if routine["setback"])
-
-
-def _setback(routine: View) -> View | None:
-    """The last firing that ended, if it was blocked or failed. One that has only begun mends nothing."""
-    last = next((firing for firing in routine["history"] if firing["status"].ended), None)
-    return last if last and last["status"] is not Phase.DONE else None

@@ -8,8 +8,10 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from slopd.model.redact import without_codes
+from slopd.rules.core.readers import Reader, for_reader
 from slopd.rules.core.text import plural, size, span
 from slopd.views import View
+from slopd.web.board.markdown import markdown
 
 _CODE = re.compile(r"`([^`\n]+)`")
 # Python calls these printable, but they draw nothing: fillers, joiners and variation selectors.
@@ -28,20 +30,29 @@ _LABELS = {
     "waiting_answer": "Waiting for an answer",
     "waiting_children": "Waiting for its parts",
     "fix_ci": "Fix CI",
+    "cross": "Proof",
+    "baseline": "Verify the base",
+    "command.dismiss": "Dismissed",
 }
 _TONES = {
     "merged": "good",
     "done": "good",
     "failed": "bad",
+    "reverted": "warn",
     "blocked": "warn",
     "cancelled": "quiet",
     "queued": "quiet",
 }
 
 
+def printed(value: object) -> object:
+    """All that a template prints goes through this, so that no page has an escape code."""
+    return without_codes(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
 def prose(text: str) -> Markup:
     """Backticks become code; everything else stays text."""
-    parts = enumerate(_CODE.split(text))
+    parts = enumerate(_CODE.split(without_codes(text)))
     return Markup().join(Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in parts)
 
 
@@ -57,6 +68,13 @@ def visible(text: str) -> Markup:
 
 def label(name: str) -> str:
     return _LABELS.get(name) or name.replace("_", " ").replace(".", " ").capitalize()
+
+
+def standing(item: View) -> str:
+    """Its status, in the word that a person would use."""
+    if item["status"] == "merged" and item["reverts"]:
+        return "reverted"
+    return "not_started" if item["status"] == "queued" and item.get("needs_you") else str(item["status"])
 
 
 def link(item: View) -> str:
@@ -78,13 +96,15 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "visible": visible,
     "label": label,
     "link": link,
+    "standing": standing,
     "until": between,
     "due": due,
     "size": size,
     "counted": plural,
     "anchor": lambda routine: f"routine-{routine['repo']}/{routine['name']}",
     "tone": lambda status: _TONES.get(status, "busy"),
-    "uncoloured": without_codes,  # for what an earlier release stored
+    "markdown": markdown,
+    "step": lambda step, issue=None: for_reader(step, Reader.BOARD, issue),
     "usd": lambda dollars: f"${dollars:,.2f}",
     "seconds": lambda seconds: span(timedelta(seconds=seconds)),
     "day": lambda day: "{0.day} {0:%b}".format(date.fromisoformat(day)),

@@ -2,11 +2,12 @@
 
 from slopd import views
 from slopd.model.repo import RepoState
+from slopd.rules.core.readers import buttons
 from slopd.settings.home import raw_stream_of
 from slopd.views import View, history, transcript
 from slopd.web.backend import Backend
 from slopd.web.board import diffs, plots
-from slopd.web.board.overview import STAGES, question_of, stage_of
+from slopd.web.board.overview import STAGES, stage_of
 from slopd.workspace.errors import GitError
 
 _OUTPUT_LINES = 300
@@ -18,9 +19,9 @@ def arrange(backend: Backend, state: RepoState, number: int, shown: str) -> View
     return {
         "item": item,
         "repo": views.repo(state),
-        "question": question_of(backend, item),
+        "buttons": buttons(item["next_step"], number),
         # None for one that slopd has not taken up yet.
-        "parts": {part: views.issue(backend.store, state, part) for part in item.get("children", ())},
+        "parts": dict.fromkeys(item.get("children", ())) | {part["issue"]: part for part in item["parts"]},
         "stages": list(STAGES),
         "stage": stage_of(item["status"]),
         "artifacts": _artifacts(backend, item),
@@ -56,7 +57,7 @@ def _output(backend: Backend, run_id: int) -> list[tuple[str, str]]:
 def _artifacts(backend: Backend, item: View) -> dict[int, list[str]]:
     """Those that exist, by run."""
     home, found = backend.context.home, {}
-    for run in backend.store.runs.of_worker(item["id"]) if item["runs"] else ():
+    for run in (run for each in item["tries"] for run in backend.store.runs.of_worker(each["id"])):
         exists = {
             "prompt": home.run_prompt(run.id).exists(),
             "log": home.run_log(run.id).exists(),

@@ -59,7 +59,7 @@ def test_an_approval_is_asked_for_with_the_issue_the_step_and_a_link(world, aler
     assert message["message"].splitlines() == [
         "@\u200beveryone \u2039b\u203a[redacted]\u2039/b\u203a",
         'A writer must approve this change: `merge = "approved"` is set.',
-        "Next: Read pull request #2, then approve it or run `slopd merge 1`.",
+        "Next: Read pull request #2, then comment `/slop approve` (or run `slopd merge 1`).",
         f"{world.store.repos.get('owner/name').info.url}/pull/2",
     ]
 

@@ -74,7 +74,7 @@ def test_a_finding_stops_the_push_and_a_retry_starts_clean(world, script, words)
     assert reason.startswith("The push was stopped: ") and words in reason
     assert words in world.status_comment()
     assert not any("git-receive-pack" in request.path for request in world.forge.requests)
-    assert world.command("retry", 1).fate == "done"
+    world.command("retry", 1)
     head = world.run("waiting_ci", ci=False).work.head
     (repo,) = world.daemon.repos.values()
     assert "leak" not in repo.clone.git("rev-list", "--objects", head).text

@@ -34,9 +34,11 @@ def test_closing_or_unlabelling_cancels_for_good_and_a_closed_issue_cannot_be_re
         assert world.worker(issue).status == "cancelled" and reason in world.status_comment(issue)
     assert len(world.repo.pulls) == 4
 
-    world.command("retry", 3)
+    asked = world.command("retry", 3)
 
-    assert world.run(issue=3).status == "cancelled" and len(world.events("retry.refused")) == 1
+    assert (
+        world.run(issue=3).status == "cancelled" and "it is closed" in world.store.inbox.get(asked.id).answer
+    )
 
 
 def test_a_retry_after_a_closed_pull_request_is_a_new_worker_on_a_new_branch(world):

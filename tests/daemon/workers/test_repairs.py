@@ -49,7 +49,7 @@ def test_at_the_cap_it_fails_and_stays_failed_until_a_person_renews_it(world):
     assert world.run().status == "failed"
     assert len(world.prompts("fix_verify")) == 2
     comment = world.status_comment()
-    assert "2 repairs of `verify`" in comment and "slopd retry 1" in comment and "it is broken" in comment
+    assert "2 repairs of `verify`" in comment and "/slop retry" in comment and "it is broken" in comment
 
     world.repo.unlabel(1, "slop")
     world.repo.label(1, "slop", by="triager")
@@ -62,7 +62,7 @@ def test_at_the_cap_it_fails_and_stays_failed_until_a_person_renews_it(world):
     world.agent("fix_verify", "echo again >> notes", "rm broken")
     world.repo.unlabel(1, "slop")
     world.repo.label(1, "slop", by="writer")
-    assert world.command("retry", 1).fate == "done"
+    world.command("retry", 1)
     world.run("merged")
     assert len(world.prompts("implement")) == 1 and world.repo.read("notes") == "again\n" * 5
 

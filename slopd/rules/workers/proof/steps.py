@@ -34,7 +34,8 @@ def prove(s: Situation) -> Step | None:
         return None
     if s.proof_plan and (tree := verdict.next_tree(proof)):
         commit = s.proof_plan.commits[tree]
-        return start(s, worker, Job(Role.CROSS, commit, commit, worker.work.fork, tree=tree))
+        cross = next(name for name in ("old", "new", "base", "head") if getattr(proof, name) == tree)
+        return start(s, worker, Job(Role.CROSS, commit, commit, worker.work.fork, tree=tree, cross=cross))
     if _goes_back(s, proof):
         job = job_for(worker, Role.FIX_VERIFY, evidence="\n".join(proof.survey.extended), shows_nothing=True)
         step = start(s, worker.with_work(sent_back=True), job)

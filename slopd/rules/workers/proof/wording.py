@@ -10,6 +10,12 @@ _NEW = {
     NewTests.NONE: "There is no new test",
     NewTests.UNKNOWN: "It is unknown whether the new tests fail without this change",
 }
+_BRIEF = {
+    NewTests.FAIL_BEFORE: "proven by new tests",
+    NewTests.PASS_BEFORE: "new tests prove nothing",
+    NewTests.NONE: "no new test",
+    NewTests.UNKNOWN: "proof unknown",
+}
 _OLD = {OldTests.PASS: "the old tests pass unchanged", OldTests.FAIL: "the old tests fail on the new code"}
 _UNKNOWN = {
     "no verify": "no `verify` is set",
@@ -19,6 +25,14 @@ _UNKNOWN = {
     "no result": "their run gave no result",
 }
 UNTOUCHED = "There is no new test; the old tests are untouched."
+
+
+def proof_in_brief(worker: Worker) -> str:
+    if settled_proof(worker) is None:
+        return "no proof"
+    old = old_tests(worker)
+    new = NewTests.NONE if old is OldTests.UNTOUCHED else new_tests(worker)
+    return _BRIEF[new] + {OldTests.FAIL: "; old tests fail", OldTests.UNKNOWN: "; old unknown"}.get(old, "")
 
 
 def proof_line(worker: Worker) -> str:

@@ -35,7 +35,7 @@ async function call(url, method, values) {
   const body = await reply.json().catch(() => ({}));
   if (reply.ok) return body;
   const detail = body.detail?.map?.((problem) => `${problem.loc.at(-1)}: ${problem.msg}.`).join(" ");
-  throw new Error(body.answer || detail || body.detail || `It failed (${reply.status}). See \`slopd logs\`.`);
+  throw new Error(body.on_board || detail || body.detail || `It failed (${reply.status}). See \`slopd logs\`.`);
 }
 
 async function agreed(form) {
@@ -55,7 +55,7 @@ const isEdited = (field) =>
 
 function wordsOf(reply, form) {
   if (reply.fate === "pending") return "slopd has the command, and will carry it out shortly.";
-  return reply.answer || reply.reason || fill(form.dataset.done ?? "Done.", reply);
+  return reply.on_board || reply.answer || reply.reason || fill(form.dataset.done ?? "Done.", reply);
 }
 
 async function send(form) {
