@@ -5,6 +5,7 @@ It is a process of its own, so that the daemon needs neither asyncio nor the SDK
 # ruff: noqa: E402
 
 import asyncio
+import gc
 import json
 import os
 import signal
@@ -15,8 +16,12 @@ from contextlib import suppress
 from typing import Any, cast
 
 import pydantic
+from pydantic._internal import _fields
 
-pydantic.BaseModel.model_config["defer_build"] = True  # a turn needs few of the SDK's hundreds of models
+# A turn needs few of the SDK's hundreds of models, and none of the descriptions in their source.
+pydantic.BaseModel.model_config["defer_build"] = True
+vars(_fields)["extract_docstrings_from_cls"] = lambda *_, **__: {}
+gc.set_threshold(50_000)
 
 import acp
 from acp import schema

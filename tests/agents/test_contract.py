@@ -114,15 +114,20 @@ def has_ended(process):
         return True
 
 
-@pytest.fixture
-def bench(kind, tmp_path):
+@pytest.fixture(scope="module")
+def codex_can_start(tmp_path_factory):
     with ScriptedModel() as model:
-        bench = Bench(kind, model, tmp_path)
-        if kind == "codex":
-            probe = [*bench.agent.command, "sandbox", "--", "true"]
-            if subprocess.run(probe, cwd=bench.checkout, env=bench.agent.environ).returncode:
-                unavailable("Codex's sandbox cannot start here: it needs user namespaces")
-        yield bench
+        bench = Bench("codex", model, tmp_path_factory.mktemp("probe"))
+        probe = [*bench.agent.command, "sandbox", "--", "true"]
+        return subprocess.run(probe, cwd=bench.checkout, env=bench.agent.environ).returncode == 0
+
+
+@pytest.fixture
+def bench(kind, tmp_path, request):
+    if kind == "codex" and not request.getfixturevalue("codex_can_start"):
+        unavailable("Codex's sandbox cannot start here: it needs user namespaces")
+    with ScriptedModel() as model:
+        yield Bench(kind, model, tmp_path)
 
 
 @every_agent
