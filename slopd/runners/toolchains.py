@@ -40,6 +40,7 @@ class Toolchains:
     def __init__(self, may_show: Callable[[Path], bool], is_shown: Callable[[Path], bool]) -> None:
         self._may_show, self._is_shown = may_show, is_shown
         self._followed: set[Path] = set()
+        self._searched: set[Path] = set()
         self.paths: set[Path] = set()
         self.credentials: set[Path] = set()
         self.variables: dict[str, str] = {}  # where the managers are, now that HOME is elsewhere
@@ -96,7 +97,10 @@ class Toolchains:
             return
         if folder.name in ("bin", "sbin"):
             self._add_prefix(folder.parent)
-        shown = self._is_shown(real(folder))  # then only a link can lead to something that is not
+        shown = self._is_shown(place := real(folder))  # then only a link can lead to something that is not
+        if shown and place in self._searched:  # as /bin and /usr/bin often are one
+            return
+        self._searched.add(place)
         for entry in (entry for entry in matches(folder, "*") if not shown or os.path.islink(entry)):
             if not self._is_shown(real(entry)) and os.path.isfile(entry) and os.access(entry, os.X_OK):
                 self.add_program(entry)
