@@ -74,6 +74,10 @@ class _Connection:
 
     def _run_loop(self) -> None:
         self._loop.run_forever()
+        for task in (left := asyncio.all_tasks(self._loop)):  # or they would end on a closed loop
+            task.cancel()
+        if left:
+            self._loop.run_until_complete(asyncio.wait(left, timeout=_PATIENCE))
         self._loop.close()
 
     def _submit(self, work: Coroutine[Any, Any, _T]) -> futures.Future[_T]:

@@ -10,7 +10,7 @@ from temporalio.client import Client
 
 from slopd.cli.target import open_store
 from slopd.daemon.runs.hosts.protocol import Keys, ticket_of
-from slopd.model.redact import Redactor
+from slopd.model.redact import Redactor, mask
 from tests.daemon.runs.hosts.cluster import GATED, SECRET, await_end
 from tests.support.world import wait_until
 
@@ -102,7 +102,7 @@ def test_a_batch_is_merged_once_each_through_a_kill_a_freeze_a_restart_and_a_can
     )
     kept, heartbeats = asyncio.run(history(cluster.shared["address"], cluster.shared["task_queue"]))
     assert {f"slopd-run-{ticket_of(run)}" for tries in runs for run in tries} <= set(kept)
-    assert all(secrets(text) == text for text in kept.values())
+    assert all(mask(text, secrets.forms) == text for text in kept.values())
     assert any(WISH.encode() in base64.b64decode(Keys(SECRET, None).unseal(beat).log) for beat in heartbeats)
 
     for env in world.prompts("implement", "env"):
