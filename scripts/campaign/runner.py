@@ -11,8 +11,9 @@ import psutil
 
 from scripts.campaign.judge import Verdict, judge, survivors
 from scripts.campaign.stage import Stage, Stalled
-from scripts.campaign.trials import DISK, TRIALS
+from scripts.campaign.trials import DISK, SLICES, TRIALS
 
+_ALL = TRIALS | SLICES
 _ROOT = Path(__file__).resolve().parents[2]
 _MOUNT = f'mount -t tmpfs -o size={DISK},mode=700 tmpfs "$0" && exec "$@"'
 
@@ -20,7 +21,7 @@ _MOUNT = f'mount -t tmpfs -o size={DISK},mode=700 tmpfs "$0" && exec "$@"'
 def run(name: str, seed: int, folder: Path) -> Verdict:
     command = [sys.executable, "-m", "scripts.campaign.runner", name, str(seed), str(folder)]
     (folder / "home").mkdir(parents=True)
-    if TRIALS[name].small_disk:
+    if _ALL[name].small_disk:
         private = ["env", "unshare", "--map-root-user", "--mount", "sh", "-c", _MOUNT, str(folder / "home")]
         if (probe := subprocess.run([*private, "true"], capture_output=True, text=True)).returncode:
             return Verdict(skipped=f"no tmpfs in a private mount namespace: {probe.stderr.strip()}")
@@ -33,13 +34,13 @@ def run(name: str, seed: int, folder: Path) -> Verdict:
 
 def failures(name: str, verdict: Verdict) -> list[str]:
     """What is wrong with this outcome. A mutant is meant to do harm."""
-    if harm := TRIALS[name].must_show:
+    if harm := _ALL[name].must_show:
         return [] if verdict.harms[harm] else [f"the mutant escaped: nothing under {harm}", *verdict.problems]
     return verdict.problems
 
 
 def _run_here(name: str, seed: str, folder: Path) -> Verdict:
-    trial, stalled = TRIALS[name], ""
+    trial, stalled = _ALL[name], ""
     stage = Stage(folder, f"{name} {seed}", trial.forked, trial.mutant)
     with stage.forge:
         try:

@@ -19,6 +19,7 @@ from slopd.practice.wire import Request
 HOUR, DAY = 3600, 24 * 3600
 DISK = 24 * 2**20
 _FLAT = 30 * 10**6  # bytes that the daemon may grow by while an agent floods it
+_KILLS: dict[str, Blow] = {"kill before": kill_before, "kill after": kill_after}
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,12 @@ def killed_mid_run(stage: Stage) -> None:
     stage.faults["kill"] += 1
     stage.workload.release(task)
     stage.play()
+
+
+def kills_on_the_way(stage: Stage) -> None:
+    """During a run, and at the writes that must least of all be made twice."""
+    killed_mid_run(stage)
+    ambush(stage, _KILLS, ["status comment", "push", "pull request", "merge"], [Story.PLAIN, Story.RED])
 
 
 def stale_locks(stage: Stage) -> None:
@@ -176,9 +183,7 @@ def _mutant(name: str, harm: str, play: Callable[[Stage], object]) -> Trial:
 
 TRIALS = {
     **{f"random-kills-{n}": Trial(partial(random_kills, kills=50), forked=True) for n in (1, 2)},
-    "kills-at-writes": Trial(
-        partial(ambush, blows={"kill before": kill_before, "kill after": kill_after}), forked=True
-    ),
+    "kills-at-writes": Trial(partial(ambush, blows=_KILLS), forked=True),
     "kill-mid-run": Trial(killed_mid_run),
     "hangs-and-limits": Trial(hangs),
     "full-disk": Trial(full_disk, small_disk=True),
@@ -192,3 +197,5 @@ TRIALS = {
     "mutant-no-salvage": _mutant("no_salvage", "lost", killed_mid_run),
     "mutant-no-reaper": _mutant("no_reaper", "survivors", lambda stage: stage.play(Story.PLAIN)),
 }
+# What the test suite runs in place of kills-at-writes and kill-mid-run.
+SLICES = {"kills-on-the-way": Trial(kills_on_the_way, forked=True)}

@@ -8,17 +8,11 @@ from scripts.campaign.runner import failures, run
 pytestmark = pytest.mark.timeout(600)
 
 
-def test_kills_before_and_after_every_kind_of_write_do_no_harm(tmp_path):
-    verdict = run("kills-at-writes", 1, tmp_path)
+def test_kills_during_a_run_and_around_the_main_writes_do_no_harm(tmp_path):
+    verdict = run("kills-on-the-way", 1, tmp_path)
     assert verdict.problems == []
-    assert verdict.faults == {"kill before": 12, "kill after": 12}
-    assert (verdict.merged, verdict.bait) == (5, 3)
-
-
-def test_a_kill_during_a_run_loses_no_file_and_leaves_no_process(tmp_path):
-    verdict = run("kill-mid-run", 1, tmp_path)
-    assert verdict.problems == []
-    assert verdict.merged == 1
+    assert verdict.faults == {"kill": 1, "kill before": 4, "kill after": 4}
+    assert (verdict.merged, verdict.bait) == (2, 1)
 
 
 def test_a_mutant_is_caught(tmp_path):
