@@ -15,6 +15,7 @@ from loguru._better_exceptions import ExceptionFormatter
 from scripts.simulation.connection import Connection, launch_git
 from slopd.daemon.practice import bypass_proxies
 from slopd.workspace import command
+from tests.support.forked import Slopd
 from tests.support.world import World
 
 _MEMORY = "/dev/shm"
@@ -22,12 +23,19 @@ _MEMORY = "/dev/shm"
 _ON_DISK = {"runners", "test_store", "test_own_files", "test_sandbox", "test_toolchains", "test_install"}
 _WITH_REQUESTS = {"test_transport", "test_time_limits", "test_private_ca", "test_app_sign_in"}
 _WITH_GITPYTHON = {*_WITH_REQUESTS, "test_remote", "test_containment", "test_sandbox"}
+_LEAN_WHEN_FORKED = {"trial", "hosts", "demo"}  # elsewhere, a forked slopd has both
+_SPARE_BOTH = """
+from github.Requester import Requester
+from scripts.simulation.connection import Connection, launch_git
+from slopd.workspace import command
+Requester._Requester__httpConnectionClass, command._launch = Connection, launch_git
+"""
 
 # A shell starts a background job with Ctrl-C ignored, which the processes that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 bypass_proxies(os.environ)  # which also spares each request a search for them
-gc.set_threshold(50_000)  # as the command does while it imports
+gc.set_threshold(200_000)  # so that most of a test's objects are gone before the collector looks
 
 # Each world adds a sink, for which loguru would look up all of Python's folders again.
 ExceptionFormatter._get_lib_dirs = staticmethod(functools.cache(ExceptionFormatter._get_lib_dirs))
@@ -58,6 +66,8 @@ def _shortcuts(request):
             patch.setattr(command, "_launch", launch_git)
         if not _is_in(request, _ON_DISK) and _has_room_in_memory():
             patch.setattr(tempfile, "tempdir", _MEMORY)
+        if _is_in(request, _LEAN_WHEN_FORKED):
+            patch.setattr(Slopd, "prelude", _SPARE_BOTH)
         yield
 
 

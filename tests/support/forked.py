@@ -16,13 +16,15 @@ _CONTEXT.set_forkserver_preload(["tests.support.preloaded", __name__])
 class Slopd:
     """As much of Popen as the tests use. It leads a session. Its streams are files, and are appended to."""
 
+    prelude = ""  # Python that each one runs before all else
+
     def __init__(self, words, environ, out=os.devnull, *, err=None, given=os.devnull, cwd=None, first=""):
         """`first` is Python that the process runs before the command."""
         streams = [given, out, err or out]
         for path in streams:
             os.close(os.open(path, os.O_RDONLY | os.O_CREAT | os.O_NOCTTY))  # to be read at once
         self._process = _CONTEXT.Process(
-            target=_main, args=(words, environ, streams, cwd or os.getcwd(), first)
+            target=_main, args=(words, environ, streams, cwd or os.getcwd(), self.prelude + first)
         )
         self._process.start()
         self.args, self.pid, self.output = words, self._process.pid, Path(out)

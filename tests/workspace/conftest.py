@@ -2,8 +2,10 @@
 
 import base64
 import os
+import shutil
 import subprocess
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -70,6 +72,8 @@ class Origin(ThreadingHTTPServer):
         self.requests, self.interfere = [], None
         self.remote = Remote(f"http://127.0.0.1:{self.server_port}/repo.git", TOKEN)
         self.secrets = (TOKEN, CREDENTIAL)
+
+    def create(self):
         self.desk.mkdir(parents=True)
         shell(self.desk, "git init -q --bare --template= ../repo.git; git init -q --template= -b main")
         shell(self.desk, "git config user.name maintainer; git config user.email maintainer@localhost")
@@ -90,12 +94,31 @@ def sh():
     return shell
 
 
-@pytest.fixture
-def origin(tmp_path):
-    with Origin(tmp_path / "origin") as server:
+@contextmanager
+def serving(root):
+    with Origin(root) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def beginning(tmp_path_factory):
+    """The origin, empty and with its first commit, and a clone that has fetched that. Tests get copies."""
+    folder = tmp_path_factory.mktemp("beginning")
+    files = "seq 30 > numbers; mkdir src; echo app > src/app; echo '*.log' > .gitignore"
+    with serving(folder / "origin") as origin:
+        origin.create()
+        shutil.copytree(origin.root, folder / "empty")
+        sha = origin.commit(files, message="Begin")
+        assert Clone(folder / "clone", ENV).fetch(origin.remote, "main") == sha
+    return folder, sha
+
+
+@pytest.fixture
+def origin(tmp_path, beginning):
+    with serving(shutil.copytree(beginning[0] / "empty", tmp_path / "origin")) as server:
+        yield server
 
 
 @pytest.fixture
@@ -114,9 +137,11 @@ def publish(origin, clone):
 
 
 @pytest.fixture
-def base(publish):
-    files = "seq 30 > numbers; mkdir src; echo app > src/app; echo '*.log' > .gitignore"
-    return publish(files, message="Begin")
+def base(origin, clone, beginning):
+    folder, sha = beginning
+    shutil.copytree(folder / "origin", origin.root, dirs_exist_ok=True)
+    shutil.copytree(folder / "clone", clone.path)
+    return sha
 
 
 @pytest.fixture

@@ -62,10 +62,16 @@ def finding(clone, base):
 
 
 @pytest.mark.parametrize(("content", "expected"), CONTENTS.values(), ids=CONTENTS)
-def test_content_counts_though_a_later_commit_removes_it(origin, publish, finding, content, expected):
-    (origin.desk / "file").write_bytes(content.encode())
-    origin.commit("echo first > a; : > empty; echo last > z")
-    assert finding(publish("rm file")) == expected
+def test_content_counts_though_a_later_commit_removes_it(clone, base, finding, content, expected):
+    def commit(parent, **files):
+        blobs = {
+            name: clone.git("hash-object", "-w", "--stdin", stdin=text.encode()).text
+            for name, text in files.items()
+        }
+        rows = "".join(f"100644 blob {sha}\t{name}\n" for name, sha in blobs.items())
+        return clone.commit(clone.git("mktree", stdin=rows.encode()).text, (parent,), "Change things")
+
+    assert finding(commit(commit(base, a="first\n", empty="", file=content, z="last\n"))) == expected
 
 
 def test_a_name_is_given_without_its_secret(publish, finding):
