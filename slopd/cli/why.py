@@ -63,7 +63,8 @@ def _kin(view: View) -> None:
     if view.get("story"):
         say(f"\nTries: {view['story']}", bold=True)
         for each in view["tries"]:
-            say(f"  {each['status']:<10} ${each['cost_usd']:<6.2f} {each['reason']}")
+            status = "reverted" if each["reverts"] and each["status"] == "merged" else each["status"]
+            say(f"  {status:<10} ${each['cost_usd']:<6.2f} {each['reason']}")
             if each["id"] != view["id"]:
                 _quote(each["evidence"])
     if view["parts"]:

@@ -18,7 +18,7 @@ class Row:
     title: str
     facts: str = ""
     notes: tuple[str, ...] = ()  # the most telling first
-    is_brief: bool = False  # it has at most two notes, and each is to be cut to a line
+    is_brief: bool = False  # it has only its main notes, and each is to be cut to a line
 
 
 @dataclass
@@ -42,7 +42,7 @@ def footer(view: View) -> str:
 
 
 def fitted(view: View, reader: Reader, size: Callable[[Row], int], room: int) -> list[Section]:
-    """The largest section gives way first: its rows become brief, and then its last ones go."""
+    """Rows become brief, those that need a person last. Then the largest sections lose their last rows."""
     sections = [section for section in _sections(view, reader) if section.rows]
     for section in sections:  # no more could fit, so they need not be measured
         section.rows, section.left_out = section.rows[:room], len(section.rows[room:])
@@ -51,13 +51,15 @@ def fitted(view: View, reader: Reader, size: Callable[[Row], int], room: int) ->
         return sum(map(size, section.rows))
 
     while sum(map(taken, sections)) > room:
-        able = [each for each in sections if len(each.rows) > 1 or not each.rows[0].is_brief]
+        able = [each for each in sections if len(each.rows) > 1 or _is_long(each.rows[0])]
         if not able:
             break
-        section = max(able, key=lambda each: taken(each) / (2 if each.heading == NEEDS_YOU else 1))
-        if full := [place for place, row in enumerate(section.rows) if not row.is_brief]:
+        others = [each for each in able if each.heading != NEEDS_YOU and any(map(_is_long, each.rows))]
+        section = max(others or able, key=lambda each: taken(each) / (2 if each.heading == NEEDS_YOU else 1))
+        if full := [place for place, row in enumerate(section.rows) if _is_long(row)]:
             row = section.rows[full[-1]]
-            section.rows[full[-1]] = replace(row, notes=row.notes[:2], is_brief=True)
+            steps = (note for note in row.notes[2:] if note.startswith("Next: "))
+            section.rows[full[-1]] = replace(row, notes=(*row.notes[:2], *steps), is_brief=True)
         else:
             section.rows.pop()
             section.left_out += 1
@@ -88,6 +90,10 @@ def call_row(item: View, reader: Reader, several: bool) -> Row:
     return Row(item["repo"] or "slopd", "", "", notes)
 
 
+def _is_long(row: Row) -> bool:
+    return bool(row.notes) and not row.is_brief
+
+
 def _sections(view: View, reader: Reader) -> list[Section]:
     several = len(view["repos"]) > 1
     above = {item.get("id") for item in view["needs_you"]}
@@ -111,7 +117,7 @@ def _sections(view: View, reader: Reader) -> list[Section]:
 
 
 def _why(item: View) -> tuple[str, ...]:
-    quoted = (f"| {line}" for line in item["evidence"].splitlines()[:2])
+    quoted = (f"| {line}" for line in item["evidence"].splitlines())
     link = item["evidence_url"] or item.get("pull_url") or item["url"]
     return item["reason"], *quoted, *filter(None, [link])
 

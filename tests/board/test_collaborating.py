@@ -157,6 +157,8 @@ def test_a_routine_is_fired_and_its_blocker_shows_on_the_overview_until_it_gets_
     board.shows("#needs-you", f"Need {HTML}")
     assert is_text_and_fits_a_phone(page)
     page.get_by_role("link", name="audit").click()
+    board.press("Dismiss")
+    board.shows("#answer", "audit is dismissed")
     board.press("Run now")
     board.shows("#firing-2", "It filed 1 issue")
     board.shows("#firing-2", f"Saw {HTML}")

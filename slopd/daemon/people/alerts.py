@@ -16,8 +16,9 @@ from slopd.model.event import Alert, Event
 from slopd.notify.errors import Undelivered
 from slopd.notify.outbox import Outbox
 from slopd.notify.targets import describe
-from slopd.rules.people.alerts import KINDS, alert_for, history_for
+from slopd.rules.people.alerts import KINDS, WITH_STORY, alert_for, history_for
 from slopd.store.errors import StoreError
+from slopd.views.account import account_of
 
 _GRACE = 3.0  # seconds that a stop waits for alerts under way
 _LAST_CHANCE = 10.0  # and for one that is not stored
@@ -153,6 +154,8 @@ def _alert(context: Context, event: Event) -> Alert | None:
     store, redact = context.store, context.redact
     state = next((state for state in store.repos.all() if state.key == event.repo), None)
     history = store.events.since(kinds, _EVER) if (kinds := history_for(event)) else []
+    if state and event.issue and event.kind in WITH_STORY and (account := account_of(store, state, event.issue)):
+        event = replace(event, data={**event.data, "story": f"{account.story} Cost: {account.usage.cost}."})
     # Redacted first: a secret that has been cut short or defused is no longer recognised.
     clean = replace(event, message=redact(event.message), data=redact.deep(event.data))
     return alert_for(clean, state, history, context.clock.now() - event.at, len(context.settings.repos) > 1)

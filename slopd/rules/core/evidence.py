@@ -26,6 +26,7 @@ _SIGNS = (
     ),
     re.compile(r"error|fail|fatal|denied|not found|cannot", re.IGNORECASE),
 )
+_MARKS = re.compile(r"^#{1,6} |^```.*|\*\*(\S.*?)\*\*")  # of Markdown, which only the board renders
 _LINES, _WIDTH = 3, 200
 
 
@@ -45,7 +46,8 @@ def lead_evidence(reason: Reason, worker: Worker | None = None) -> Evidence:
 
 
 def of_words(words: str) -> Evidence:
-    return Evidence(one_line(without_codes(words), _LINES * 100), is_words=True)
+    lines = (_MARKS.sub(r"\1", line[: 2 * _WIDTH].strip()) for line in without_codes(words).splitlines())
+    return Evidence("\n".join(one_line(line, _WIDTH) for line in [*filter(None, lines)][:_LINES]), True)
 
 
 def of_output(output: str) -> Evidence:

@@ -17,6 +17,7 @@ from slopd.rules.core.text import one_line, span
 _LIVE = re.compile(r"@(?=\S)|&(?=#?\w+;)|\](?=\()")
 # Besides HTML, Slack and Discord write their mentions in angle brackets.
 _ANGLES = str.maketrans("<>", "\u2039\u203a")
+WITH_STORY = ("worker.failed", "base.reverted")  # these also tell the issue's tries and whole cost
 _LATE = timedelta(minutes=10)
 
 
@@ -96,10 +97,11 @@ def alert_for(
     step = event.data.get("next_step") or kind.next_step
     step = for_reader(step, Reader.ALERT, event.issue, state.name if state and several else "")
     lines = [
-        inert(event.data.get("title") or "", 150),
+        inert(without_codes(event.data.get("title") or ""), 150),
         inert(without_codes(event.message), 600),
         *(f"| {inert(line, 300)}" for line in (event.data.get("evidence") or "")[:400].splitlines()),
         inert(f"Log: {url}", 200) if (url := event.data.get("evidence_url")) else "",
+        inert(event.data.get("story", ""), 200),
         *(inert(line, 300) for line in event.data.get("lines", [])),
         "" if "lines" in event.data else f"Next: {inert(step, 400)}",
         f"This happened {span(age)} ago." if age >= _LATE else "",

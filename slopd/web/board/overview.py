@@ -55,7 +55,7 @@ def arrange(backend: Backend) -> View:
             stage: [item for item in work.going if stage_of(item["status"]) == stage] for stage in STAGES
         },
         "ended": [worker for worker in work.ended if worker["id"] not in in_digest],
-        "at_work": sum(not worker["ended"] for worker in status["workers"]),
+        "at_work": sum(item["status"] != "queued" for item in work.going),
         "day_usd": settings.limits.day_usd,
         "labels": sorted({repo.label for repo in settings.repos}),
     }

@@ -58,6 +58,8 @@ def test_a_fix_with_its_test_is_proven_beside_ci_once_and_shown(world):
     world.run(ci=False)
     paid = runs(world)
     assert (world.worker().status, proof(world)) == ("waiting_ci", ("pass", "fail_before"))
+    shown = {(run["tone"], run["result"]) for run in world.why()["runs"] if run["exit_code"]}
+    assert shown == {("good", "the new tests fail without the change, as they should")}
 
     world.stop()
     world.repo.commit("main", {"other.txt": "1"})
