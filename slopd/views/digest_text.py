@@ -33,7 +33,7 @@ def headline(view: View) -> str:
     counts = ", ".join(f"{len(view[key])} {key}" for key in ("merged", "failed", "reverted"))
     calls = len(view["needs_you"])
     needs = f"{calls} things need you" if calls > 1 else "1 thing needs you" if calls else "Nothing needs you"
-    return f"{needs}. In the last {period}: {counts}. Cost: {view['cost']}."
+    return f"{needs}. Last {period}: {counts}; cost {view['cost']}."
 
 
 def footer(view: View) -> str:

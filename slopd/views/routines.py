@@ -7,8 +7,8 @@ from slopd.model.reason import Explanation
 from slopd.model.repo import RepoState
 from slopd.model.routine import Firing, Manifest, Phase
 from slopd.rules.core.evidence import of_words
-from slopd.rules.core.text import one_line
 from slopd.rules.core.explain import explain
+from slopd.rules.core.text import one_line
 from slopd.rules.routines.schedule import describe, next_after
 from slopd.rules.workers import calls
 from slopd.store.firings import Totals
@@ -62,7 +62,9 @@ def setbacks(store: Store, state: RepoState) -> Iterator[View]:
 
 def _in_full(firing: Firing) -> str:
     """Its reason, with the lines of the agent's words that this has put on one."""
-    for words in (step.summaries[-1] for step in firing.steps.values() if step.summaries and step.summaries[-1].strip()):
+    for words in (
+        step.summaries[-1] for step in firing.steps.values() if step.summaries and step.summaries[-1].strip()
+    ):
         before, found, _ = firing.reason.partition(one_line(words, 60).removesuffix("…"))
         if found:
             return f"{before}\n\n{words}"

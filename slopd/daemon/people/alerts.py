@@ -154,7 +154,12 @@ def _alert(context: Context, event: Event) -> Alert | None:
     store, redact = context.store, context.redact
     state = next((state for state in store.repos.all() if state.key == event.repo), None)
     history = store.events.since(kinds, _EVER) if (kinds := history_for(event)) else []
-    if state and event.issue and event.kind in WITH_STORY and (account := account_of(store, state, event.issue)):
+    if (
+        state
+        and event.issue
+        and event.kind in WITH_STORY
+        and (account := account_of(store, state, event.issue))
+    ):
         event = replace(event, data={**event.data, "story": f"{account.story} Cost: {account.usage.cost}."})
     # Redacted first: a secret that has been cut short or defused is no longer recognised.
     clean = replace(event, message=redact(event.message), data=redact.deep(event.data))
