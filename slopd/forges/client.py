@@ -90,6 +90,9 @@ class ApiClient(ABC):
     def _page_size(self) -> tuple[str, int]:
         """Its parameter, and the most that the server gives."""
 
+    def _check(self, verb: str, status: int, headers: Mapping[str, str], text: str) -> None:  # noqa: B027
+        """Raises for a reply that this forge would not give."""
+
     def get(self, path: str, parse: Callable[[Any], T], **query: str | int) -> T:
         value: T = self._get(path, parse, query).value
         return value
@@ -163,6 +166,7 @@ class ApiClient(ABC):
             status, received, text = self._exchange(verb, url, headers, body)
         except self._no_answer as error:
             raise Unavailable(f"{self.server} did not answer {request} ({type(error).__name__}).") from None
+        self._check(verb, status, received, text)
         try:
             data, readable = json.loads(text) if text.strip() else None, True
         except ValueError:

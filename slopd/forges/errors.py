@@ -36,6 +36,10 @@ class Untrusted(Unavailable):
         return self._reason
 
 
+class Held(ForgeError):
+    """The forge did not merge, for a rule that only a person can meet. The pull request is `blocked`."""
+
+
 class RateLimited(ForgeError):
     cause = Cause.RATE_LIMITED
 

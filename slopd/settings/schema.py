@@ -36,6 +36,8 @@ BreachAction = Literal["report", "stop"]
 
 PROTECTED = (
     ".github/",
+    ".gitea/",
+    ".forgejo/",
     "CODEOWNERS",
     "CLAUDE.md",
     "CLAUDE.local.md",

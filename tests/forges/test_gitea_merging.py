@@ -21,8 +21,9 @@ def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_descri
 
     head = stage.reaches("waiting_ci").work.head
     stage.set_status(head, "ci/unit", "skipped")
-    assert stage.waits_for(Cause.CHECK_SKIPPED).evidence == {"checks": ["ci/*"]}
     stage.set_status(head, "ci/lint/style", "success")
+    assert stage.waits_for(Cause.CHECK_SKIPPED).evidence == {"checks": ["ci/unit"]}
+    stage.set_status(head, "ci/unit", "success")
     stage.waits_for(Cause.FORGE_RULES_UNMET)
     assert stage.worker().attempts.get("merge") is None
 
@@ -69,13 +70,24 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(mak
 def test_a_rule_that_a_write_token_cannot_see_is_waited_for(make_stage):
     stage = make_stage(protect=False)
     stage.repo.protect(block_on_official_review_requests=True)
-    stage.issue()
+    stage.issue("WIP: which would make it a draft")
     number = stage.reaches("waiting_ci", ci=False).pull
     stage.repo.call("POST", f"pulls/{number}/requested_reviewers", {"reviewers": ["writer"]})
 
     stage.waits_for(Cause.FORGE_RULES_UNMET)
 
-    assert stage.worker().attempts == {"merge": 1}
+    stage.repo.block(number, blocker := stage.repo.open_issue("First"))
+    stage.repo.review(number, "APPROVED")
+    stage.step(3)
+    stage.waits_for(Cause.FORGE_RULES_UNMET)
+    assert stage.worker().attempts == {} and stage.worker().trouble is None
+
+    stage.connected().add_comment(
+        number, f"<!-- slopd:reply:x -->\nIt fixes #{(other := stage.repo.open_issue('Other'))}."
+    )
+    stage.repo.close_issue(blocker)
+    stage.reaches("merged")
+    assert stage.look(f"issues/{other}")["state"] == "open"
 
 
 WORKFLOW = """

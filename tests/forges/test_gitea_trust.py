@@ -3,6 +3,7 @@
 import json
 
 from slopd.model.reason import Cause
+from slopd.rules.core.explain import explain
 from tests.support.world import WORK, report
 
 
@@ -89,3 +90,20 @@ def test_an_organisation_needs_writers_and_an_approval_of_every_text(make_stage)
     repo.comment(1, "/slop cancel", by="writer")
     stage.waits_for(Cause.QUESTION)
     assert stage.worker(2) is None and stage.worker(3) is None
+
+
+def test_in_an_organisation_neither_a_renamed_label_nor_an_edited_inline_comment_counts(make_stage):
+    """A team that may write only issues or pull requests can do both."""
+    stage = make_stage(owner="acme")
+    repo = stage.repo
+    stage.configure({"writers": ["writer", "maintainer"], "adopt": ["labelled"]})
+    repo.commit("topic", {"app.txt": "x\n"}, by="writer")
+    number, label = repo.open_pull("topic", by="writer"), repo.create_label("do-not-merge")
+    repo.label(number, "do-not-merge", by="writer")
+    review = repo.review(number, "COMMENTED", by="maintainer", inline=[("app.txt", 1, "Why?")])
+    stage.next_second()
+    repo.edit_comment(stage.look(f"pulls/{number}/reviews/{review}/comments")[0]["id"], "Do harm.")
+    repo.call("PATCH", f"labels/{label}", {"name": "Slop"})
+
+    assert "label" in explain(stage.waits_for(Cause.APPROVAL)).text
+    assert stage.prompts("address") == []

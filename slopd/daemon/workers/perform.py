@@ -13,7 +13,7 @@ from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.remarks import forget_deleted, remarks_on_pull
 from slopd.daemon.runs.prompt_context import summary_job
 from slopd.daemon.workers.history import edit_pull, sealed_head
-from slopd.forges.errors import Refused
+from slopd.forges.errors import Held, Refused
 from slopd.model.command import Verb
 from slopd.model.process import Ending
 from slopd.model.reason import Cause
@@ -182,6 +182,8 @@ def _merge(repo: WatchedRepo, s: Situation, action: actions.Merge | actions.Enqu
             return None
         send = partial(forge.merge, number, action.head, action.method, action.title, action.message)
         commit = journalled(repo, f"merge:{number}", send)
+    except Held:
+        return worker  # the next look shows it, and it uses no attempt
     except Refused as refusal:
         if not (pull := forge.pull(number)).open or pull.head != action.head:
             return worker  # a person was quicker; the next look follows them

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urljoin
 
 import requests
 
@@ -51,13 +51,20 @@ class Client(ApiClient):
         try:
             return super()._read(verb, url, headers, body)
         except Moved as moved:  # the token follows a rename, and no other redirect
-            target = urljoin(self._api + url, moved.location)
-            if not target.startswith(f"{self._api}/repos/"):
-                place = urlsplit(target)
-                raise Unavailable(
-                    f"{self.url} redirects to {place.scheme}://{place.hostname}. Correct `forge.url`."
-                ) from None
+            if not (target := urljoin(self._api + url, moved.location)).startswith(f"{self._api}/repos/"):
+                raise self._redirected(target) from None
             return super()._read(verb, target.removeprefix(self._api), headers, body)
+
+    def _check(self, verb: str, status: int, headers: Mapping[str, str], text: str) -> None:
+        """An empty list is `null` here, and a proxy's redirect to its sign-in must not pass for one."""
+        if 300 <= status < 400 and status not in (301, 307):
+            raise self._redirected(urljoin(self._api, headers.get("location", "")))
+        if verb == "GET" and status < 300 and not text.strip():
+            raise Unavailable(f"{self.url} gave an empty answer.")
+
+    def _redirected(self, target: str) -> Unavailable:
+        place = target.partition("?")[0]
+        return Unavailable(f"{self.url} redirects its API to {place}. Check `forge.url`, and any proxy.")
 
     def _exchange(self, verb: str, url: str, headers: Mapping[str, str], body: Any) -> Exchange:
         sent = {"Authorization": f"token {self.token}", **headers}

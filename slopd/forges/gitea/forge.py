@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
-from itertools import islice
+from itertools import count, islice, takewhile
 from typing import Any, TypeVar
 from urllib.parse import quote, urlsplit
 
-from slopd.forges.errors import NoRepository, Refused, Unauthorized, Unavailable, unless_gone
+from slopd.forges.errors import Held, NoRepository, Refused, Unauthorized, Unavailable, unless_gone
 from slopd.forges.gitea import labels, parse
 from slopd.forges.gitea.access import GiteaAccess
 from slopd.forges.gitea.client import Client
@@ -18,11 +18,23 @@ from slopd.forges.gitea.workflows import of_a_push
 from slopd.forges.rest import Writes, find_repo
 from slopd.model.forge import Account, Comment, Issue, IssueEvent, IssueText, Pull, RepoInfo
 from slopd.model.repo import CommitChecks
+from slopd.rules.core.defusing import without_closings
 
 T = TypeVar("T")
+_PAGE = 50
+_FIRST_WAIT = 15 * 60  # before a merge that a rule has held is tried again; four times as long each time
 _VERDICTS = ("APPROVED", "CHANGES_REQUESTED")
 # Rules that a write token cannot read. Only a person can meet them.
 _NEEDS_A_PERSON = re.compile(r"approvals|requested changes|review requests|protected files", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Hold:
+    """A merge that a rule has refused, which no call shows beforehand."""
+
+    facts: object  # that the rule may look at
+    until: float
+    times: int
 
 
 class GiteaServer:
@@ -66,7 +78,7 @@ class Gitea(Writes[Client]):
         super().__init__(client, info)
         self.rules, self.access = GiteaRules(client, info), GiteaAccess(client, info)
         self._comment = partial(parse.comment, login)
-        self._barred: dict[int, datetime | None] = {}  # each pull request's time when its merge was refused
+        self._held: dict[int, _Hold] = {}
 
     def forget(self) -> None:
         self.client.refresh()
@@ -87,25 +99,32 @@ class Gitea(Writes[Client]):
         return unless_gone(lambda: self._issue(number))
 
     def events(self, number: int) -> list[IssueEvent]:
-        return list(filter(None, self._whole(f"issues/{number}/timeline", parse.issue_event)))
+        """Asked for no page, it comes whole up to version 1.25. Entries are hidden after the paging."""
+        read = partial(self._whole, f"issues/{number}/timeline", parse.issue_event)
+        if len(found := read(limit=1)) <= 1:
+            pages = takewhile(bool, (read(limit=_PAGE, page=page) for page in count(1)))
+            found = [entry for page in pages for entry in page]
+        return list(dict.fromkeys(filter(None, found)))
 
     def text(self, number: int) -> IssueText:
         found = self._issue(number)
         return IssueText(found.title, found.body, ())
 
     def is_blocked(self, issue: Issue) -> bool:
-        blockers = self.client.pages(f"{self.path}/issues/{issue.number}/dependencies", _is_open)
-        return bool(unless_gone(lambda: any(blockers)))
+        return self._has_blockers(issue.number)
 
     def comments(self, number: int) -> list[Comment]:
         return self._whole(f"issues/{number}/comments", self._comment)
 
     def comments_since(self, start: datetime) -> list[Comment]:
-        found = self._whole("issues/comments", self._comment, since=f"{start:%Y-%m-%dT%H:%M:%SZ}")
+        since = f"{start:%Y-%m-%dT%H:%M:%SZ}"
+        found = set(self.client.pages(f"{self.path}/issues/comments", self._comment, since=since))
         return sorted(found, key=lambda comment: comment.id)
 
     def pull(self, number: int) -> Pull:
         found = self.client.get(f"{self.path}/pulls/{number}", parse.pull)
+        if not found.open:
+            self._held.pop(number, None)
         return replace(found, mergeable_state="blocked") if found.open and self._is_held(found) else found
 
     def pulls_from(self, branch: str) -> list[Pull]:
@@ -138,9 +157,8 @@ class Gitea(Writes[Client]):
     def inline_comments(self, number: int) -> list[Comment]:
         """Those on one line are one thread."""
         reviews = (review.id for review, *_, has_comments in self._reviews(number) if has_comments)
-        lists = (
-            self._whole(f"pulls/{number}/reviews/{each}/comments", parse.inline_comment) for each in reviews
-        )
+        read = partial(parse.inline_comment, self.info.abilities.tells_writers)
+        lists = (self._whole(f"pulls/{number}/reviews/{each}/comments", read) for each in reviews)
         found, first = sorted((c for each in lists for c in each), key=lambda c: c.id), dict[str, int]()
         return [
             c if first.setdefault(c.place, c.id) == c.id else replace(c, reply_to=first[c.place])
@@ -155,6 +173,13 @@ class Gitea(Writes[Client]):
         read = partial(parse.status, self.info.url)
         found = tuple(self.client.pages(f"{self.path}/commits/{sha}/status", read, "statuses"))
         return CommitChecks(sha, of_a_push(found) if pushed_to else found)
+
+    def add_comment(self, number: int, body: str) -> int:
+        """At a merge, Gitea also obeys the closing keywords in a pull request's comments."""
+        return super().add_comment(number, without_closings(body))
+
+    def edit_comment(self, comment_id: int, body: str) -> int:
+        return super().edit_comment(comment_id, without_closings(body))
 
     def close_issue(self, number: int) -> int:
         return self._send("PATCH", f"issues/{number}", "number", state="closed")
@@ -189,30 +214,50 @@ class Gitea(Writes[Client]):
         order |= {"MergeTitleField": title, "MergeMessageField": message}
         try:
             self.client.send("POST", f"{self.path}/pulls/{number}/merge", order, bool)
-        except Refused as refusal:
+        except (Refused, Unavailable) as error:
+            words = error.words if isinstance(error, Refused) else ""
             # It says so of a conflict too, which the next look at git will show.
-            if "try again later" in refusal.words:
+            if "try again later" in words:
                 raise Unavailable(f"Gitea is not ready to merge pull request #{number}.") from None
-            if _NEEDS_A_PERSON.search(refusal.words):
-                self._barred[number] = self.pull(number).updated_at
+            # For an open dependency it gives a bare 500.
+            if _NEEDS_A_PERSON.search(words) or (not words and self._has_blockers(number)):
+                raise self._hold(number, head) from None
             raise
         if (commit := self.pull(number).merge_commit) is None:
             raise Unavailable(f"Gitea has not yet shown what came of merging pull request #{number}.")
         return commit
 
+    def _hold(self, number: int, head: str) -> Held:
+        times = self._held[number].times + 1 if number in self._held else 0
+        until = self.client.clock.elapsed() + _FIRST_WAIT * 4 ** min(times, 3)
+        self._held[number] = _Hold(self._facts(number, head), until, times)
+        return Held(f"A rule holds pull request #{number}.")
+
+    def _facts(self, number: int, head: str) -> object:
+        return head, self._reviews(number, requests=True), self._has_blockers(number)
+
+    def _has_blockers(self, number: int) -> bool:
+        blockers = self.client.pages(f"{self.path}/issues/{number}/dependencies", _is_open)
+        return bool(unless_gone(lambda: any(blockers)))
+
     def _is_held(self, pull: Pull) -> bool:
         """By the base's rules. Gitea's `mergeable` takes no notice of them."""
-        if self._barred.get(pull.number) == pull.updated_at:
+        hold = self._held.get(pull.number)
+        if (
+            hold
+            and self.client.clock.elapsed() < hold.until
+            and hold.facts == self._facts(pull.number, pull.head)
+        ):
             return True
-        self._barred.pop(pull.number, None)
         wanted = read_branch(self).approvals
         reviews = self._reviews(pull.number) if wanted else []
         given = (r.verdict == "APPROVED" and official and not gone for r, gone, official, _ in reviews)
         return sum(given) < wanted
 
-    def _reviews(self, number: int) -> list[tuple[Comment, bool, bool, bool]]:
+    def _reviews(self, number: int, requests: bool = False) -> list[tuple[Comment, bool, bool, bool]]:
         listed = self.client.pages(f"{self.path}/pulls/{number}/reviews", parse.review)
-        return sorted((each for each in listed if each[0].verdict != "REQUEST_REVIEW"), key=lambda r: r[0].id)
+        kept = (each for each in listed if requests or each[0].verdict != "REQUEST_REVIEW")
+        return sorted(kept, key=lambda each: each[0].id)
 
     def _issue(self, number: int) -> Issue:
         return self.client.get(f"{self.path}/issues/{number}", parse.issue)
@@ -220,8 +265,7 @@ class Gitea(Writes[Client]):
     def _issues(self, **query: str) -> Iterator[Issue]:
         return self.client.pages(f"{self.path}/issues", parse.issue, type="issues", **query)
 
-    def _whole(self, path: str, read: Callable[[Any], T], **query: str) -> list[T]:
-        """Asked for no page, these lists come whole. Their pages would not say whether more follows."""
+    def _whole(self, path: str, read: Callable[[Any], T], **query: int) -> list[T]:
         return list(self.client.get(f"{self.path}/{path}", lambda data: [*map(read, data or ())], **query))
 
 

@@ -20,6 +20,8 @@ _EVENTS = {"close": "closed", "reopen": "reopened", "change_title": "renamed", "
 _VERDICTS = {"REQUEST_CHANGES": "CHANGES_REQUESTED", "COMMENT": "COMMENTED"}
 # Gitea itself would merge over `warning`. Here that fails, as does any word that it does not know.
 _STATES = {"success": CheckState.PASSED, "pending": CheckState.PENDING, "skipped": CheckState.SKIPPED}
+# Actions posts a cancelled job as failed and, before 1.25, a skipped one as passed.
+_TOLD = {("Has been cancel", "Cancel"): CheckState.CANCELLED, ("Has been skipped",): CheckState.SKIPPED}
 # A closed issue has no reason. These are in the label sets that Gitea offers.
 _TURNED_DOWN = re.compile(r"(?:.*/)?(?:won'?t ?fix|invalid|duplicate|abandoned)")
 _RUN = re.compile(r"/actions/runs/(\d{1,18})(?:/|$)")
@@ -84,15 +86,16 @@ def review(data: Any) -> tuple[Comment, bool, bool, bool]:
     return found, bool(data["dismissed"]), bool(data["official"]), bool(data["comments_count"])
 
 
-def inline_comment(data: Any) -> Comment:
-    """A push to its line moves `updated_at` too, so that tells of no edit."""
+def inline_comment(only_writers_edit: bool, data: Any) -> Comment:
+    """A push to its line moves `updated_at` too, so that is held against it only where it must be."""
     line = data.get("position") or data.get("original_position")
-    return replace(
+    found = replace(
         _comment(data, data["created_at"]),
         place=data["path"] + (f":{line}" if line else ""),
         review=data["pull_request_review_id"],
         hunk=data.get("diff_hunk") or "",
     )
+    return found if only_writers_edit or found.updated_at == found.at else replace(found, author=None)
 
 
 def pull(data: Any) -> Pull:
@@ -129,15 +132,16 @@ def listed_pull(data: Any) -> tuple[Issue, Pull]:
 def status(repo_url: str, data: Any) -> Check:
     """The jobs of one run of Actions share a suite, with a positive id. Any other status has its own."""
     link = data.get("target_url") or ""
-    run = _RUN.search(link)
+    run, description = _RUN.search(link), data.get("description") or ""
+    told = (state for words, state in _TOLD.items() if run and description.startswith(words))
     return Check(
         id=data["id"],
         name=data["context"],
-        state=_STATES.get(data["status"], CheckState.FAILED),
+        state=next(told, _STATES.get(data["status"], CheckState.FAILED)),
         suite=int(run[1]) if run else -data["id"],
         is_status=True,
         url=urljoin(repo_url, link) if link.startswith("/") else link,
-        summary=shortened(data.get("description") or "", 2000),
+        summary=shortened(description, 2000),
     )
 
 

@@ -10,6 +10,7 @@ from slopd.rules.base.expressions import GAP
 from slopd.rules.base.workflow_syntax import Unreadable, parse
 from slopd.rules.base.workflows import Job, jobs_of
 
+_PUSH = re.compile(r"/push(?=/|$)")  # as Woodpecker and Drone name theirs
 _EVENT = re.compile(r"(?P<job>.*/ .*) \((?P<event>[a-z_]+)\)", re.DOTALL)
 
 
@@ -19,7 +20,7 @@ def of_a_push(checks: Sequence[Check]) -> tuple[Check, ...]:
     for check in checks:
         named = _EVENT.fullmatch(check.name) if (check.suite or 0) > 0 else None
         if named is None:
-            kept.append(check)
+            kept.append(replace(check, alias=_PUSH.sub("/pr", check.name, count=1)))
         elif named["event"] == "push":
             kept.append(replace(check, alias=f"{named['job']} (pull_request)"))
     return tuple(kept)

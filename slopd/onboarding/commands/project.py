@@ -17,7 +17,7 @@ from slopd.onboarding.checkout import listed_files
 from slopd.onboarding.commands.shell import Call, split
 
 _MANIFESTS = {"pyproject.toml", "setup.py", "package.json", "Cargo.toml", "go.mod", "Gemfile"}
-_WORKFLOW = re.compile(r"\.github/workflows/[^/]+\.ya?ml")
+_WORKFLOW = re.compile(r"\.(?:github|gitea|forgejo)/workflows/[^/]+\.ya?ml")
 _SIDE_JOB = re.compile(r"e2e|integration|bench|codspeed|fuzz|docs|deploy|publish|downstream|nightly", re.I)
 _RULE = re.compile(r"^(\w[\w ./-]*?) *::?(?!:?=)([^\n;#]*);?(.*(?:\n(?:\t.*|#.*|))*)", re.MULTILINE)
 _READ_LIMIT, _DEPTH = 2**20, 4

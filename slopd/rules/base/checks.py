@@ -129,8 +129,7 @@ def tally(required: Sequence[Required], commit: CommitChecks, rerun: Collection[
             failed += [c for c in current if c.state in _BAD]
             pending += [c.name for c in upstream(wanted, commit) if c.state is CheckState.PENDING]
             pending += [c.name for c in current if c.is_job and c.id in rerun]
-            if wanted.must_run and not any(c.state is CheckState.PASSED for c in matching(wanted, commit)):
-                skipped.append(wanted.name)
+            skipped += [c.name for c in matching(wanted, commit) if wanted.must_run and c.state is state]
         elif state in _BAD:
             failed += [c for c in matching(wanted, commit) if c.state in _BAD]
     return Tally(tuple(dict.fromkeys(failed)), tuple(dict.fromkeys(pending)), tuple(absent), tuple(skipped))

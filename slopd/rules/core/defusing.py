@@ -42,7 +42,10 @@ def defuse(text: str) -> str:
 
 def defuse_description(text: str, own: int | None = None) -> str:
     """A pull request's description also closes issues. It may close its `own`."""
-    text = defuse(without_comments(_printed(text)).strip())
+    return without_closings(defuse(without_comments(_printed(text)).strip()), own)
+
+
+def without_closings(text: str, own: int | None = None) -> str:
     closings = [*_CLOSING.finditer(text)]
     return _replaced(text, _spoken(text, closings), lambda found: _unclosed(found, own))
 

@@ -62,6 +62,7 @@ _GROUNDS = {
     "undoes": "later commits may undo or weaken what it was opened for, in {}",
     "unreadable": "slopd cannot tell what is left of the work of {}",
     "reverted": "the base has reverted {} before",
+    "relabelled": "somebody without write access could have renamed another label to {}",
     "prompted": "it follows a review bot, which {} may have prompted without having write access",
     "setting": "{} is set",
     "breaks": "the old tests fail on its code, and it passes only with its edits to {}",

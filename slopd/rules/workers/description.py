@@ -21,6 +21,7 @@ _ADDED_BY_A_BOT = re.compile(
     r"<!--(?:(?!<!--).){0,20000}<!--\s*(?:/|[^>]{0,200}?\bend\b)[^>]*+>", re.I | re.S
 )
 _GENERATED = re.compile(r"<!--[^>]{0,40}auto-generated.*?<!-- end [^>]*+>", re.I | re.S)
+_UNFINISHED = re.compile(r"\A(?:(?:wip:|\[wip\])\s*)+", re.I)  # some forges make that a draft
 _PROOF = re.compile(r"\s*<sub>Proof of \w+: .{0,2000}?</sub>", re.S)
 # All of a revert's body but its first sentence. The log in it may hold a `</details>` of its own.
 _ABOUT_A_REVERT = re.compile(
@@ -33,7 +34,8 @@ _ABOUT_A_REVERT = re.compile(
 
 def pull_title(worker: Worker) -> str:
     own = None if worker.revert else worker.issue
-    return cut(defuse_commit(one_line(worker.work.title or worker.title), own), 240)
+    title = one_line(worker.work.title or worker.title)
+    return cut(defuse_commit(_UNFINISHED.sub("", title) or "Work in progress", own), 240)
 
 
 def description_in(body: str, issue: int) -> str:

@@ -87,6 +87,7 @@ def approval(s: Situation, facts: PullFacts) -> Ruling:
         "touches": touches,
         "instructs": [path for path in change.paths if path in s.branch.instructions and path not in touches],
         **(grounds_for_approval(s.purpose, s.worker.adopted.author) if s.worker.adopted else {}),
+        "relabelled": [s.config.label] if _rests_on_a_label_alone(s) else [],
         "prompted": may_have_prompted(s.worker),
         "deletes": deletes,
         **{kind: [p for p in paths if kind == "breaks" or p not in deletes] for kind, paths in bends.items()},
@@ -131,6 +132,12 @@ def up_to_date(s: Situation, facts: PullFacts) -> Ruling:
     if not facts.pull.mergeable or facts.pull.mergeable_state not in allowed:
         return WAIT, Cause.MERGEABLE_UNKNOWN()
     return _passed("up_to_date")
+
+
+def _rests_on_a_label_alone(s: Situation) -> bool:
+    """An issue's text is approved there. A label can be renamed, and keeps the name of whoever added it."""
+    adopted, info = s.worker.adopted, s.state.info
+    return bool(adopted and not adopted.by_bot and info and not info.abilities.tells_writers)
 
 
 def _passed(how: str) -> Ruling:

@@ -7,7 +7,11 @@ from slopd.settings.schema import PROTECTED
 @pytest.mark.parametrize(
     ("patterns", "inside", "outside"),
     [
-        (PROTECTED, [".github/dependabot.yml", ".github", "docs/CODEOWNERS"], ["github/a", ".githubby/a"]),
+        (
+            PROTECTED,
+            [".gitea/actions/a/run.sh", ".github/dependabot.yml", ".github", "docs/CODEOWNERS"],
+            ["github/a", ".githubby/a"],
+        ),
         (PROTECTED, ["claude.md", "app/AGENTS.md", "app/.claude/a\nb.json"], ["MY_AGENTS.md"]),
         (
             protected_paths.WORKFLOWS,
