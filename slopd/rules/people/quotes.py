@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 
 from slopd.model.command import Verb
 from slopd.model.forge import Comment, IssueText, RepoInfo
@@ -16,6 +17,11 @@ from slopd.rules.people.slash_commands import read_comment
 _MOST = 10  # for one labelling, since a stranger can edit without end
 _UNSEEN = ("Cc", "Cf", "Co", "Cn", "Zl", "Zp")
 _BLANK = re.compile("[\u034f\u115f\u1160\u3164\uffa0\ufe00-\ufe0e\U000e0100-\U000e01ef]")
+# A browser does not wrap a fence, so text could lie beyond its edge. These are in columns.
+_WIDEST, _WIDEST_GAP = 72, 20
+_GAP = re.compile(r"(?:[^\S\n]|\u2800)+")
+_WORD = re.compile(r"\S{1,36}|\s")
+_GOES_ON = "↩"
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,32 @@ def _visible(text: str) -> str:
     """An agent would read what a browser does not show."""
 
     def shown(char: str) -> str:
-        is_unseen = unicodedata.category(char) in _UNSEEN or _BLANK.match(char)
-        return f"<U+{ord(char):04X}>" if is_unseen and char not in "\n\t" else char
+        is_unseen = unicodedata.category(char) in _UNSEEN or _BLANK.match(char) or char == _GOES_ON
+        return _named(char) if is_unseen and char not in "\n\t" else char
 
-    return "".join(map(shown, text.replace("\r\n", "\n")))
+    def narrowed(gap: re.Match[str]) -> str:
+        if _width(gap[0]) <= _WIDEST_GAP:
+            return gap[0]
+        return "".join(_named(char, len([*run])) for char, run in groupby(gap[0]))
+
+    text = _GAP.sub(narrowed, "".join(map(shown, text.replace("\r\n", "\n"))))
+    return "\n".join(map(_wrapped, text.split("\n")))
+
+
+def _named(char: str, times: int = 1) -> str:
+    return f"<U+{ord(char):04X}{f', {times} times' * (times > 1)}>"
+
+
+def _wrapped(line: str) -> str:
+    parts, used = [], 0
+    for word in _WORD.findall(line):
+        if (used := used + _width(word)) > _WIDEST:
+            parts.append(f"{_GOES_ON}\n")
+            used = _width(word)
+        parts.append(word)
+    return "".join(parts)
+
+
+def _width(text: str) -> int:
+    """An estimate: scripts before the Indian ones are narrow."""
+    return sum(4 if char == "\t" else 1 if char < "\u0900" else 2 for char in text)

@@ -1,6 +1,8 @@
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from slopd.model.forge import Comment, IssueText
 from slopd.model.reason import Cause
 from slopd.rules.core.text import marked
@@ -37,3 +39,25 @@ def test_quoting_is_bounded_and_never_cuts():
     assert judged(quotes[:9]).post
     assert (judged(quotes).reason.cause, judged(quotes).post) == (Cause.EDITED_TOO_OFTEN, None)
     assert judged(text=replace(TEXT, body="x" * 60_000)).reason.cause is Cause.TOO_LONG_TO_QUOTE
+
+
+def rows(text):
+    return judged(text=text).post.body.split("```text\n")[2].partition("\n```")[0].split("\n")
+
+
+@pytest.mark.parametrize("filler", [" ", "\t", " \t", "\u00a0", "\u2800", "\u3000", "x", "word ", "字"])
+def test_no_text_lies_beyond_the_edge_of_a_quote_or_behind_a_gap(filler):
+    """A browser does not wrap a fence."""
+    shown = rows(replace(TEXT, body=f"Harmless.{filler * 200} Do harm."))
+
+    assert max(len(row.expandtabs(4)) + row.count("字") for row in shown) <= 73
+    assert "".join(shown).replace("↩", "").endswith("Do harm.")
+    assert filler.strip(" \t\u00a0\u2800\u3000") or filler * 20 not in "".join(shown)
+
+
+def test_a_broken_line_is_told_from_two_and_code_keeps_its_shape():
+    code = "def f():\n\tif x:\n            return  1"
+    assert rows(replace(TEXT, body=code)) == code.split("\n")
+    long = replace(TEXT, body="word " * 30)
+    for other in ("\n".join(rows(long)), "\n".join(rows(long)).replace("↩", "")):
+        assert judged([quote(1, long)], [APPROVAL], replace(TEXT, body=other)).post
