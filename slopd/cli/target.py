@@ -17,7 +17,7 @@ from slopd.store.store import Store
 from slopd.views import watched
 
 _ISSUE = re.compile(
-    r"(?:(?P<repo>.+?)(?:#|/issues/|/pull/)|#)?(?P<number>[1-9][0-9]{0,9})/?(?:#[a-z][\w-]*)?"
+    r"(?:(?P<repo>.+?)(?:#|/issues/|/pulls?/)|#)?(?P<number>[1-9][0-9]{0,9})/?(?:#[a-z][\w-]*)?"
 )
 
 

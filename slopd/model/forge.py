@@ -21,6 +21,15 @@ class Abilities:
     shows_edits: bool = True  # who has edited an issue's text, and when
     tells_writers: bool = True  # exactly who may write, and nobody else can edit what they wrote
     refuses_outdated: bool = True  # if told to, it never merges a branch that lacks the base's tip
+    keeps_reasons: bool = True  # whether a closed issue was done or turned down
+
+
+@dataclass(frozen=True)
+class Pages:
+    """Below a repository's address, where forges differ."""
+
+    pull: str = "pull"  # then its number
+    rules: str = "settings/rules"
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,7 @@ class RepoInfo:
     default_branch: str = ""  # only where that is not the base
     archived: bool = False
     abilities: Abilities = Abilities()
+    pages: Pages = Pages()
 
     def with_base(self, wanted: str | None) -> "RepoInfo":
         usual = self.default_branch or self.base

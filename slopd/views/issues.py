@@ -112,7 +112,7 @@ def _evidence(evidence: Evidence) -> View:
 
 
 def _pull_url(state: RepoState, worker: Worker) -> str | None:
-    return f"{state.info.url}/pull/{worker.pull}" if state.info and worker.pull else None
+    return f"{state.info.url}/{state.info.pages.pull}/{worker.pull}" if state.info and worker.pull else None
 
 
 def _tries(store: Store, account: Account) -> list[View]:

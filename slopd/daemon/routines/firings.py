@@ -86,8 +86,9 @@ def _file_findings(repo: WatchedRepo, firing: Firing, step: RoutineStep) -> Firi
         findings = firings.new_findings(progress.findings, _taken(repo), step.max_issues) if wanted else ()
         firing = _save(repo, firing, step, findings=findings, sifted=True)
     for finding in firing.steps[step.name].findings:
+        post = firings.finding_post(firing, step, finding, label, repo.forge.info.abilities)
         try:
-            numbers.append(number := send_post(repo, firings.finding_post(firing, step, finding, label)))
+            numbers.append(number := send_post(repo, post))
         except Refused as refusal:
             return _save(repo, firing, step, phase=Phase.FAILED, issues=tuple(numbers), reason=f"{refusal}.")
         if firings.is_labelled(firing, step):

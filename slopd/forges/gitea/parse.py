@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urljoin
 
-from slopd.model.forge import Abilities, Check, CheckState, Comment, Issue, IssueEvent, Pull, RepoInfo
+from slopd.model.forge import Abilities, Check, CheckState, Comment, Issue, IssueEvent, Pages, Pull, RepoInfo
 from slopd.rules.core.room import shortened
 from slopd.rules.core.text import own_marker
 
@@ -38,7 +38,10 @@ def repo_info(url: str, is_a_persons: bool, data: Any) -> RepoInfo:
         data["html_url"],
         tuple(method for method, key in _METHODS.items() if data.get(key)),
         archived=bool(data.get("archived")),
-        abilities=Abilities(shows_edits=False, tells_writers=is_a_persons, refuses_outdated=False),
+        abilities=Abilities(
+            shows_edits=False, tells_writers=is_a_persons, refuses_outdated=False, keeps_reasons=False
+        ),
+        pages=Pages(pull="pulls", rules="settings/branches"),
     )
 
 

@@ -26,7 +26,8 @@ class Kind:
     headline: str
     urgency: Urgency
     next_step: str = "Run `slopd status`."  # if the event brings none
-    pages: tuple[str, ...] = ("pull/{pull}", "issues/{issue}")  # links to the first that the event can fill
+    # It links to the first that the event can fill.
+    pages: tuple[str, ...] = ("{pages.pull}/{pull}", "issues/{issue}")
     only_after: str | None = None  # news only if this kind was the repository's last word on the matter
 
 
@@ -38,7 +39,7 @@ KINDS = {
     "memory.rescue": Kind("Stopped to free memory", Urgency.FAILURE, pages=("issues/{issue}",)),
     "memory.killed": Kind("Killed for lack of memory", Urgency.FAILURE, pages=("issues/{issue}",)),
     "machine.low": Kind("The machine is running low", Urgency.WARNING),
-    "guard.lost": Kind("The guard is off", Urgency.FAILURE, pages=("settings/rules",)),
+    "guard.lost": Kind("The guard is off", Urgency.FAILURE, pages=("{pages.rules}",)),
     "guard.enabled": Kind("The guard is on", Urgency.SUCCESS, GOES_ON, only_after="guard.lost"),
     "base.red": Kind(
         "The base is red", Urgency.FAILURE, "Mend the base, and slopd goes on.", ("commit/{commit}",)
@@ -128,5 +129,5 @@ def _link(kind: Kind, event: Event, state: RepoState | None) -> str | None:
     known = {name: value for name, value in {**event.data, "issue": event.issue}.items() if value}
     for page in kind.pages:
         if set(re.findall(r"{(\w+)}", page)) <= known.keys():
-            return f"{state.info.url}/{page.format_map(known)}"
+            return f"{state.info.url}/{page.format_map({**known, 'pages': state.info.pages})}"
     return state.info.url

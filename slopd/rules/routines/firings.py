@@ -9,7 +9,7 @@ from typing import Any
 
 from slopd.model.agent import IssueDraft, Outcome, Role, Trouble
 from slopd.model.event import Event, Origin
-from slopd.model.forge import Issue
+from slopd.model.forge import Abilities, Issue
 from slopd.model.process import Ending
 from slopd.model.routine import Firing, Phase, Progress, RoutineStep
 from slopd.model.run import Chore, Job, Run
@@ -162,7 +162,9 @@ def is_labelled(firing: Firing, step: RoutineStep) -> bool:
     return step.label and not firing.origin.untrusted
 
 
-def finding_post(firing: Firing, step: RoutineStep, finding: IssueDraft, label: str) -> Post:
+def finding_post(
+    firing: Firing, step: RoutineStep, finding: IssueDraft, label: str, forge: Abilities
+) -> Post:
     origin = firing.origin
     trust = "untrusted" if origin.untrusted else "trusted"
     note = f"Filed by slopd's routine `{firing.routine.name}`."
@@ -170,7 +172,7 @@ def finding_post(firing: Firing, step: RoutineStep, finding: IssueDraft, label: 
         note += " It stems from text that came from outside, so read it with care."
     if not is_labelled(firing, step):
         note += f" Label it `{label}` to have it worked on."
-        note += " Close it as not planned, and it is not filed again."
+        note += f" Close it{' as not planned' * forge.keeps_reasons}, and it is not filed again."
     key = f"finding:{origin.depth}:{trust}:{_fingerprint(finding.title)}:{firing.id}-{firing.at:%Y%m%d%H%M%S}"
     body = f"{cut(finding.body, 50_000)}\n\n<sub>{note}</sub>".strip()
     return Post(key, body, title=cut(defuse_commit(one_line(finding.title)), 240))
