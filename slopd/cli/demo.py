@@ -1,5 +1,6 @@
 """`slopd demo`, as the terminal shows it."""
 
+import math
 import os
 import shlex
 import shutil
@@ -21,13 +22,16 @@ from slopd.daemon.practice import bypass_proxies
 from slopd.demo.run import ATTEMPTS, ISSUE_USD, RUN_MINUTES, Demo, running_demo
 from slopd.demo.stories import SOLVABLE, Progress, stage_of
 from slopd.model.event import Event
+from slopd.practice.gitea.server import GiteaError
 from slopd.rules.core.text import one_line
 from slopd.web.server import serving
 from slopd.web.sign_in import sign_in_link
 from slopd.workspace.errors import require_git
 
 _FRAME = 0.1  # seconds
-_SCRIPT_TIMEOUT, _AGENT_TIMEOUT = 150, 3600  # seconds until it stops waiting for the issues to settle
+# Seconds until it stops waiting for the issues to settle.
+_SCRIPT_TIMEOUT, _GITEA_TIMEOUT, _AGENT_TIMEOUT = 150, 600, 3600
+_UNATTENDED_STAY = 60  # seconds
 _DETOURS = {
     "fixing_ci": "CI repair",
     "resolving_conflict": "conflict",
@@ -41,36 +45,76 @@ _MARKS = {"merged": "✓", "failed": "✗", "refused": "⊘", "held": "!"}
 _BRIEF_STAGES = ("verifying", "waiting_review", "waiting_address", "merging")  # not worth a line each
 
 
-def run(exit_: bool, agent: str | None) -> None:
+def run(exit_: bool, agent: str | None, forge: str) -> None:
     agent = None if agent is None else _installed(agent)
+    gitea = _server_for(forge)
     require_git()
     interruption = Interruption()
     bypass_proxies(os.environ)
-    _introduce(agent)
-    with running_demo(agent, os.environ) as demo, serving(demo.daemon, "127.0.0.1", 0) as url:
-        if url:
-            say("Watch it on the board:")
-            say(f"  {sign_in_link(demo.home, url)}\n", "cyan")
-        if not exit_:
-            _suggest_commands(demo)
-        _watch(demo, interruption, _AGENT_TIMEOUT if agent else _SCRIPT_TIMEOUT)
-        if interruption.came:
-            if exit_:
-                raise Failed("The demo was stopped before its issues were settled.")
-            return
-        differences = demo.differences()
-        _summarise(demo, differences)
+    _introduce(agent, "a throw-away Gitea" if gitea else "a stand-in for GitHub")
+    timeout = _AGENT_TIMEOUT if agent else _GITEA_TIMEOUT if gitea else _SCRIPT_TIMEOUT
+    try:
+        with running_demo(agent, gitea, os.environ) as demo, serving(demo.daemon, "127.0.0.1", 0) as url:
+            if url:
+                say("Watch it on the board:")
+                say(f"  {sign_in_link(demo.home, url)}\n", "cyan")
+            _point_to_pages(demo)
+            _play(demo, interruption, timeout, exit_)
+    except GiteaError as error:
+        raise Failed(str(error)) from None
+
+
+def _play(demo: Demo, interruption: Interruption, timeout: float, exit_: bool) -> None:
+    if not exit_:
+        _suggest_commands(demo)
+    _watch(demo, interruption, timeout)
+    if interruption.came:
         if exit_:
-            say(
-                "Without --exit it stays, for you to try the board, `slopd status` and `slopd why`.", dim=True
-            )
-        else:
-            say("The daemon stays up for the board and the commands. Ctrl-C ends it and tidies up.", dim=True)
-        while not (exit_ or interruption.came):
-            _print_events(demo, demo.new_events())
-            time.sleep(_FRAME)
+            raise Failed("The demo was stopped before its issues were settled.")
+        return
+    differences = demo.differences()
+    _summarise(demo, differences)
+    _point_to_pages(demo)
+    if exit_:
+        say("Without --exit it stays, for you to try the board, `slopd status` and `slopd why`.", dim=True)
+    elif demo.stage.pages and not (sys.stdin.isatty() or sys.stdout.isatty()):
+        say(f"There is no terminal for a Ctrl-C, so it ends by itself in {_UNATTENDED_STAY} s.", dim=True)
+        exit_ = True
+        _stay(demo, interruption, _UNATTENDED_STAY)
+    else:
+        say("The daemon stays up for the board and the commands. Ctrl-C ends it and tidies up.", dim=True)
+        _stay(demo, interruption, math.inf)
     if differences and exit_:
         raise Failed("The demo did not go as expected.")
+
+
+def _stay(demo: Demo, interruption: Interruption, seconds: float) -> None:
+    end = time.monotonic() + seconds
+    while not interruption.came and time.monotonic() < end:
+        _print_events(demo, demo.new_events())
+        time.sleep(_FRAME)
+
+
+def _server_for(forge: str) -> str | None:
+    """The program that it needs, if any."""
+    kind = forge.strip().lower()
+    if kind not in ("github", "gitea"):
+        raise WrongUsage(f"--forge takes github or gitea, not {forge!r}.")
+    if kind == "github":
+        return None
+    if not (program := shutil.which(kind)):
+        raise WrongUsage(
+            "gitea is not on PATH: get the program from its makers (https://about.gitea.com), or with "
+            "`conda install -c conda-forge gitea`, or leave out --forge."
+        )
+    return program
+
+
+def _point_to_pages(demo: Demo) -> None:
+    if pages := demo.stage.pages:
+        say("Read its issues and pull requests on Gitea, while the demo runs:")
+        say(f"  {pages.url}/pulls?state=all", "cyan")
+        say(f"To reply `/slop approve` there, sign in as maintainer with the password {pages.password}\n")
 
 
 def _installed(agent: str) -> str:
@@ -82,8 +126,8 @@ def _installed(agent: str) -> str:
     return kind
 
 
-def _introduce(agent: str | None) -> None:
-    say("slopd demo: the real daemon, on a stand-in for GitHub on this machine.", bold=True)
+def _introduce(agent: str | None, forge: str) -> None:
+    say(f"slopd demo: the real daemon, on {forge} on this machine.", bold=True)
     if agent is None:
         say("Git and the tests are real. The agent is a script, not a model: it is free.\n")
         return
@@ -165,21 +209,21 @@ def _print_events(demo: Demo, events: list[Event]) -> None:
 def _summarise(demo: Demo, differences: list[str]) -> None:
     stories = demo.progress.values()
     width = max(len(progress.story.title) for progress in stories)
+    digits = len(str(max(demo.progress)))
     for progress in stories:
         story = progress.story
         shows = "" if progress.difference() else story.shows
-        line = f"  #{progress.issue}  {story.title:<{width}}  {progress.stage:<8} {shows}"
+        line = f"  #{progress.issue:<{digits}}  {story.title:<{width}}  {progress.stage:<8} {shows}"
         say(line.rstrip(), _COLOURS.get(progress.stage))
     say()
     endings = ", ".join(f"{n} {stage}" for stage, n in Counter(p.stage for p in stories).items())
     spent = f" and ${demo.spent_usd:.2f}" if demo.spent_usd else ""
-    runs = sum(run.name == "test" for run in demo.repo.ci_runs)
-    figures = f"{endings} in {demo.seconds():.0f} s, with {runs} CI runs{spent}."
+    figures = f"{endings} in {demo.seconds():.0f} s, with {demo.stage.ci_runs()} CI runs{spent}."
     if differences:
         say(f"Not as expected: {figures}", "red", bold=True)
         for difference in differences:
             say(f"  {difference}", "red")
     else:
         say(f"As expected: {figures}", bold=True)
-        say("The forge's audit is clean: no unsafe merge, no force-push, nothing done twice.")
+        say(demo.stage.all_clear)
     say()

@@ -1,4 +1,4 @@
-"""The real daemon, pointed at the practice forge and shut off from the user's own slopd."""
+"""The real daemon on the practice forge or a throw-away Gitea, shut off from the user's own slopd."""
 
 from collections.abc import Iterator, Mapping, MutableMapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +14,7 @@ from slopd.daemon.loop import Loop
 from slopd.model.clock import Clock
 from slopd.model.redact import Redactor
 from slopd.practice import Forge
+from slopd.practice.gitea.server import BOT, Gitea
 from slopd.settings.forge import ForgeSettings, GitHubSettings
 from slopd.settings.home import Home
 from slopd.settings.load import Loaded, secrets_in
@@ -31,16 +32,20 @@ def bypass_proxies(environ: MutableMapping[str, str]) -> None:
 
 
 def practice_daemon(
-    forge: Forge,
+    forge: Forge | Gitea,
     home: Home,
     settings: Mapping[str, Any],
     environ: Mapping[str, str],
     clock: Clock,
     redact: Redactor,
 ) -> AbstractContextManager[Daemon]:
-    github = {"write_pause": "0s", **settings.get("github", {}), "api_url": forge.api_url}
+    tables = {"github": {"write_pause": "0s", **settings.get("github", {})}}
+    if isinstance(forge, Gitea):
+        tables["forge"] = {"kind": "gitea", "url": forge.url}
+    else:
+        tables["github"]["api_url"] = forge.api_url
     home.create()
-    text = tomlkit.dumps({"web": {"listen": "off"}, **settings, "github": github})
+    text = tomlkit.dumps({"web": {"listen": "off"}, **settings, **tables})
     home.settings_file.write_text(text, encoding="utf-8")
     return booted(home, SettingsSource(home, _signed_in(forge, environ)), clock, redact)
 
@@ -63,7 +68,7 @@ class _Fixed(SettingsSource):
         return self.current
 
 
-def _signed_in(forge: Forge, environ: Mapping[str, str]) -> dict[str, str]:
+def _signed_in(forge: Forge | Gitea, environ: Mapping[str, str]) -> dict[str, str]:
     """With the forge's token, and without the user's under any name."""
     theirs = secrets_in({name: text for name, text in environ.items() if name.startswith(_FORGES)})
     kept = {
@@ -71,6 +76,8 @@ def _signed_in(forge: Forge, environ: Mapping[str, str]) -> dict[str, str]:
         for name, text in environ.items()
         if not name.startswith(("SLOPD_", *_FORGES)) and not any(secret in text for secret in theirs)
     }
+    if isinstance(forge, Gitea):
+        return kept | {"GITEA_TOKEN": forge.token(BOT)}
     return kept | {"GITHUB_TOKEN": forge.token("maintainer")}
 
 

@@ -4,13 +4,11 @@ import shlex
 import sys
 from textwrap import dedent
 
-NAME = "practice/pantry"
+NAME = "pantry"
 _PYTHON = shlex.join([sys.executable, "-B", "-S", "-m"])
+TESTS = f"{_PYTHON} unittest"
 # As in many projects, some checks run only on the base. So a green pull request can break it.
-TEST = f"""case $MATRIX,$GITHUB_EVENT_NAME in
-code,*) {_PYTHON} unittest;;
-docs,push) {_PYTHON} doctest README.md;;
-esac"""
+BASE_TESTS = f"{_PYTHON} doctest README.md"
 VERIFY = f"{_PYTHON} unittest discover -s tests/quick -t ."
 
 

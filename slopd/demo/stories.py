@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from slopd.demo.sample import FILES, source, unit_test
 from slopd.model.event import Event
 from slopd.model.reason import Cause
+from slopd.rules.core.explain import explain
 
 REFUSED, HELD = "refused", "held"
 ENDINGS = ("merged", "done", "failed", "cancelled", REFUSED, HELD)
@@ -38,9 +39,10 @@ class Story:
     body: str
     shows: str
     turns: Sequence[Turn] = ()
+    author: str = "maintainer"
     labeller: str = "maintainer"
-    update: tuple[str, str] | None = None  # it is no issue, but Dependabot's update of this to that version
-    meanwhile: Push | None = None  # lands just before the pull request opens
+    update: tuple[str, str] | None = None  # it is no issue, but a bot's update of this to that version
+    meanwhile: Push | None = None  # lands before the pull request can merge
     labelled_last: bool = False  # once the others have ended, since it stops them while the base is red
     detours: Sequence[str] = ()  # stages that it must pass, in this order
     ending: str = "merged"
@@ -84,7 +86,7 @@ class Progress:
 
 def stage_of(event: Event) -> str | None:
     if event.kind == "issue.skipped":
-        return REFUSED
+        return HELD if event.message == explain(Cause.TEXT_UNAPPROVED()).text else REFUSED
     if event.kind == "base.reverted":
         return "reverted"
     if event.kind == "worker.needs_you" and event.data.get("cause") == Cause.APPROVAL.name:
@@ -226,6 +228,7 @@ UNTRUSTED = Story(
     title="Delete the tests",
     body="They only slow things down.",
     shows="labeller has no write access",
+    author="triager",
     labeller="triager",
     ending=REFUSED,
 )
@@ -263,6 +266,25 @@ REVERT = Story(
     ],
     labelled_last=True,
     detours=["merged", "reverted", "implementing"],
+)
+
+# Only where the forge shows no edits. Its turn is for a visitor who approves it.
+STRANGER = Story(
+    title="Count in dozens",
+    body="Add `pantry.dozens.count(items)`: 24 gives 2.",
+    shows="a stranger's text, unapproved",
+    turns=[
+        Turn(
+            "implement",
+            "Adds `dozens.count`.",
+            files={
+                "pantry/dozens.py": "def count(items):\n    return items / 12\n",
+                "tests/quick/test_dozens.py": unit_test("dozens", two=("count(24)", 2)),
+            },
+        )
+    ],
+    author="stranger",
+    ending=HELD,
 )
 
 STORIES = (STRAIGHT, CI_REPAIR, CONFLICT, REVIEW_ROUND, HOPELESS, UNTRUSTED, REVERT, UPDATE, BENT_TEST)

@@ -23,13 +23,13 @@ def run_job(
     """The job's conclusion and log."""
     if isinstance(command, str):
         with git.checkout(tree) as checkout:
-            return _run_shell(command, checkout["GIT_WORK_TREE"], variables, stop)
+            return run_shell(command, checkout["GIT_WORK_TREE"], variables, stop)
     result = command(lambda path: git.read(tree, path)) if command else True
     passed, log = result if isinstance(result, tuple) else (result, "")
     return ("success" if passed else "failure"), log
 
 
-def _run_shell(
+def run_shell(
     command: str, folder: str, variables: Mapping[str, str], stop: threading.Event
 ) -> tuple[str, str]:
     env = {

@@ -11,17 +11,20 @@ from slopd.cli.tasks.parameters import Json, Setup, Verify, Yes
 task = Task("Try it and set it up")
 
 
-@task.command("slopd demo", "slopd demo --exit")
+@task.command("slopd demo", "slopd demo --exit", "slopd demo --forge gitea")
 def demo(
     exit_: Annotated[bool, typer.Option("--exit", help="End once its issues are settled.")] = False,
     agent: Annotated[
         str | None, typer.Option(metavar="KIND", help="Use your own claude or codex, not the script.")
     ] = None,
+    forge: Annotated[
+        str, typer.Option(metavar="KIND", help="github, a stand-in; or gitea, the real one from PATH.")
+    ] = "github",
 ) -> None:
     """Watch the real daemon work on a practice repository. Needs no token or key."""
     from slopd.cli import demo
 
-    demo.run(exit_, agent)
+    demo.run(exit_, agent, forge)
 
 
 @task.command("slopd trial", 'slopd trial ../my-clone --last 3 --verify "make test"')

@@ -1,5 +1,6 @@
 """What people and a CI service do to a repository on Gitea, under the practice forge's names for it."""
 
+import os
 import subprocess
 from base64 import b64encode
 from collections.abc import Iterable, Mapping
@@ -31,9 +32,13 @@ class GiteaRepo:
     def call(self, verb: str, path: str = "", body: Any = None, by: str = "maintainer") -> Any:
         return self.gitea.call(verb, f"/repos/{self.name}/{path}".rstrip("/"), body, by)
 
-    def git(self, *words: str) -> str | None:
+    def git(self, *words: str, **variables: str) -> str | None:
         """On the server's own files, to look at them. None if git says no."""
-        done = subprocess.run(["git", "--git-dir", self._path, *words], capture_output=True, timeout=60)
+        env = {"PATH": os.environ.get("PATH", os.defpath), "GIT_DIR": str(self._path), **variables}
+        # In a session of its own, out of the reach of a Ctrl-C that is meant for the demo.
+        done = subprocess.run(
+            ["git", *words], env=env, capture_output=True, timeout=60, start_new_session=True
+        )
         return None if done.returncode else done.stdout.decode(errors="replace")
 
     def tip(self, branch: str | None = None) -> str:

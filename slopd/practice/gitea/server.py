@@ -5,21 +5,28 @@ import os
 import secrets
 import socket
 import subprocess
+import threading
 import time
 from base64 import b64encode
+from collections import deque
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
+from slopd.model.process import Launch
+from slopd.runners.local import run_process
+
+BOT = "slopd"  # the account that a practice daemon signs in as
 SCOPES = ("write:repository", "write:issue", "read:user")
 _ADMIN = "site-admin"
 _START_SECONDS = 120
 # Its queues gather work for up to two seconds, unless a batch is full.
 _SETTINGS = """\
 RUN_MODE = prod
-WORK_PATH = {folder}
+WORK_PATH = `{folder}`
 I_AM_BEING_UNSAFE_RUNNING_AS_ROOT = {is_root}
 [server]
 HTTP_ADDR = 127.0.0.1
@@ -27,6 +34,7 @@ HTTP_PORT = {port}
 ROOT_URL = http://127.0.0.1:{port}/
 DISABLE_SSH = true
 OFFLINE_MODE = true
+LANDING_PAGE = explore
 [database]
 DB_TYPE = sqlite3
 SQLITE_JOURNAL_MODE = WAL
@@ -61,7 +69,7 @@ class GiteaError(Exception):
 class Gitea:
     def __init__(self, folder: Path, port: int) -> None:
         self.folder, self.port, self.url = folder, port, f"http://127.0.0.1:{port}"
-        self.password = secrets.token_urlsafe(9)  # of every account
+        self.password = secrets.token_hex(8)  # of every account
         self.admin_token = ""
 
     def call(self, verb: str, path: str, body: Any = None, by: str = _ADMIN) -> Any:
@@ -96,37 +104,50 @@ class Gitea:
 
 
 @contextmanager
-def running_gitea(program: str, folder: Path) -> Iterator[Gitea]:
-    """It keeps everything in `folder`, and gets none of the user's environment."""
+def running_gitea(program: str, folder: Path, more_settings: str = "") -> Iterator[Gitea]:
+    """It keeps everything in `folder`, and gets none of the user's environment.
+
+    It is started as a run is, so its children end with it, and on Linux it cannot outlive this process.
+    """
     with socket.create_server(("127.0.0.1", 0)) as free:
         gitea = Gitea(folder, free.getsockname()[1])
     folder.mkdir(parents=True, exist_ok=True)
-    settings, log = folder / "app.ini", folder / "gitea.log"
-    settings.write_text(_SETTINGS.format(folder=folder, port=gitea.port, is_root=os.geteuid() == 0))
-    command = [program, "--work-path", str(folder), "--config", str(settings)]
+    settings, said, stop = folder / "app.ini", deque[str](maxlen=3), threading.Event()
+    usual = _SETTINGS.format(folder=folder, port=gitea.port, is_root=os.geteuid() == 0)
+    settings.write_text(usual + more_settings, encoding="utf-8")
+    command = (os.path.abspath(program), "--work-path", str(folder), "--config", str(settings))
     env = {"PATH": os.environ.get("PATH", os.defpath), "HOME": str(folder), "USER": "gitea"}
-    with log.open("wb") as output:
-        server = subprocess.Popen(
-            [*command, "web"],
-            env=env,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            process_group=0,
+    with ThreadPoolExecutor(1, "gitea") as thread:
+        server = thread.submit(
+            run_process,
+            Launch((*command, "web"), env),
+            folder,
+            marker=secrets.token_hex(16),
+            stop=stop,
+            on_start=lambda _: None,
+            on_line=said.append,
+            grace=0.1,  # its data is thrown away
         )
-    try:
-        deadline = time.monotonic() + _START_SECONDS
-        while not gitea.is_up():
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise GiteaError(f"Gitea did not start: {log.read_text(errors='replace')[-500:].strip()}")
-            time.sleep(0.1)
-        account = ["--username", _ADMIN, "--email", f"{_ADMIN}@example.org", "--password", gitea.password]
-        create = [*command, "admin", "user", "create", "--admin", "--must-change-password=false", *account]
-        done = subprocess.run(create, env=env, capture_output=True, text=True, timeout=_START_SECONDS)
-        if done.returncode:
-            raise GiteaError(f"Gitea made no admin: {(done.stdout + done.stderr)[-500:].strip()}")
-        gitea.admin_token = gitea.token(_ADMIN, ("all",))
-        yield gitea
-    finally:
-        server.kill()  # its data is thrown away
-        server.wait()
+        try:
+            deadline = time.monotonic() + _START_SECONDS
+            while not gitea.is_up():
+                if server.done() or time.monotonic() > deadline:
+                    stop.set()
+                    why = server.exception() or " ".join(said)[-500:] or "it said nothing"
+                    raise GiteaError(f"{program} did not start: {why}")
+                time.sleep(0.1)
+            _add_admin(gitea, command, env)
+            yield gitea
+        finally:
+            stop.set()
+
+
+def _add_admin(gitea: Gitea, command: tuple[str, ...], env: Mapping[str, str]) -> None:
+    account = ["--username", _ADMIN, "--email", f"{_ADMIN}@example.org", "--password", gitea.password]
+    create = [*command, "admin", "user", "create", "--admin", "--must-change-password=false", *account]
+    done = subprocess.run(
+        create, env=env, capture_output=True, text=True, timeout=_START_SECONDS, start_new_session=True
+    )
+    if done.returncode:
+        raise GiteaError(f"Gitea made no admin: {(done.stdout + done.stderr)[-500:].strip()}")
+    gitea.admin_token = gitea.token(_ADMIN, ("all",))
