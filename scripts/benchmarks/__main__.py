@@ -15,7 +15,9 @@ ROW = "{:<68} {:>9} {:>12}  {}"
 
 def main() -> int:
     known = [module.name for module in pkgutil.iter_modules(measures.__path__)]
-    parser = argparse.ArgumentParser("scripts/bench", description="Measures slopd on the practice forge.")
+    parser = argparse.ArgumentParser(
+        "scripts/bench", description="Measures slopd on the practice forge and Gitea."
+    )
     parser.add_argument(
         "names", nargs="*", metavar="MEASURE", help=f"{', '.join(known)}. Default: all but soak"
     )
