@@ -16,7 +16,7 @@ from slopd.model.thread import Remark
 from slopd.model.worker import Status, Worker
 from slopd.rules.core.stamps import dated
 from slopd.rules.people.commands import apply_command, awaits_the_forge, cancel_parts, hindrance
-from slopd.rules.people.replies import acknowledgement, board_answer_post
+from slopd.rules.people.replies import acknowledgement, board_answer_post, text_approved
 from slopd.rules.people.slash_commands import help_text
 from slopd.rules.runs.holds import resumed
 from slopd.rules.workers.adoption import unclaimed
@@ -110,6 +110,8 @@ def _carry_out(context: Context, command: Command) -> Answer:
             if (account := account_of(store, store.repos.get(repo), issue)) is None:
                 return True, "slopd has not taken up this issue. It does once a writer has labelled it."
             return True, f"**{account.status}.** {account.on_forge}"
+        case Verb.APPROVE_TEXT:
+            return True, text_approved(store.workers.last(repo, issue), command.at)
         case Verb.CANCEL if command.unlabelled:
             return True, "It had no worker yet, so its label is taken off. To have it done, label it again."
         case Verb.INCLUDE if command.included:
