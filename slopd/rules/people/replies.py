@@ -56,7 +56,7 @@ def text_approved(worker: Worker | None, at: datetime) -> str:
         return (
             "The text that is quoted above is approved. If the issue has changed since, it is quoted again."
         )
-    where = f"on pull request #{worker.pull}" if worker.pull else "on slopd's board, or with `slopd merge`"
+    where = f"on pull request #{worker.pull}" if worker.pull else "through whoever runs slopd"
     return f"Here, `/slop approve` covers the issue's text and never a change of code. Approve that {where}."
 
 
