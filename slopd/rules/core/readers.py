@@ -29,6 +29,8 @@ _ACT = re.compile(r"(?:approve it or )?(?:([Rr])un )?`slopd (retry|merge|cancel)
 _NUMBERED = re.compile(r"(`slopd \w+ )(\d+`)")
 _PHRASES = {
     Reader.FORGE: {
+        # On the issue, that command may be about its quoted text.
+        r"(?<=\d, then )approve it or run `slopd merge \d+`": "comment `/slop approve` there",
         r"Read it with `slopd why \d+`, then": "Have whoever runs slopd show it to you, then",
         r"`slopd why \d+`": "`/slop status`",
         r"`slopd logs \d+`": "the run's output",

@@ -35,7 +35,9 @@ def waiting_children(s: Situation, split: Split) -> Action:
         if child.issue is None:
             return FileChild(place, _post(worker, split, place))
     for place, child in enumerate(split.children):  # after all are filed, so that each knows its place
-        if not child.labelled and not worker.origin.untrusted:
+        part = s.parts.workers.get(child.issue or 0)
+        is_stopped = part and part.stopped_at and not part.retry  # by a person, and not through its parent
+        if not (child.labelled or worker.origin.untrusted or is_stopped):
             return LabelChild(place, (*_inherited_labels(s), s.config.label))
     if not (left := [number for number in parts if number not in s.parts.delivered]):
         return move(worker, Status.DONE, Cause.PARTS_MERGED(parts=parts))

@@ -75,6 +75,21 @@ def test_cancelling_the_parent_cancels_its_parts_and_a_retry_takes_them_up_again
         assert world.run().status == "done" and len(world.repo.issues) == 3
 
 
+def test_a_retry_of_the_parent_does_not_undo_the_cancel_of_a_part(world):
+    world.agent("implement", splitting(ordered=True), WORK)
+    world.issue()
+    world.run("implementing", issue=2)
+    world.command("cancel", 1)
+    world.step()
+
+    world.command("retry", 1)
+    world.command("cancel", 2)
+    world.step(3)
+
+    assert (world.worker(2).status, world.repo.issues[2].labels) == ("cancelled", [])
+    assert world.worker(1).reason.evidence == {"part": 2, "status": "cancelled"}
+
+
 @pytest.mark.parametrize("count", [0, 6])
 def test_a_split_has_one_to_five_parts(world, count):
     world.agent("implement", splitting(count))

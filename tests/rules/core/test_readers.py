@@ -35,8 +35,8 @@ def test_no_cause_sends_its_reader_to_a_terminal_for_what_they_can_do_in_place(r
         (Reader.TERMINAL, 7, "a/b", "run `slopd merge a/b#7`."),
         (Reader.BOARD, 7, "", "press Merge."),
         (Reader.BOARD, None, "", "press Merge on the page of #7."),
-        (Reader.FORGE, 7, "", "comment `/slop approve`."),
-        (Reader.FORGE, 9, "", "comment `/slop approve` on #7."),
+        (Reader.FORGE, 7, "", "comment `/slop approve` there."),
+        (Reader.FORGE, 9, "", "comment `/slop approve` there."),
         (Reader.ALERT, 7, "a/b", "comment `/slop approve` (or run `slopd merge a/b#7`)."),
     ],
 )
