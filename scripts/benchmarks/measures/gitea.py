@@ -26,7 +26,7 @@ from slopd.settings.home import Home
 UNLABELLED = 60  # more than a page
 CYCLES = 22  # long enough for what is asked only every ten minutes
 WAITING = 3
-PER_ISSUE = 170
+PER_ISSUE = 250  # with room for wake-ups, whose number varies between runs
 TOOLS = Path(__file__).resolve().parents[3] / ".tools/conda/gitea/bin"
 ACCESS_LOG = """
 [log]
