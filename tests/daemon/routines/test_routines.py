@@ -71,7 +71,8 @@ def test_from_a_signed_alert_through_two_steps_and_a_kill_to_an_issue_and_its_me
         return session.post(f"http://127.0.0.1:{port}/hooks/tracker", data=body, headers=headers, timeout=60)
 
     def kill_between_the_steps(request):
-        if request.path.endswith("/issues") and "creator" in request.query:  # the second step's preparation
+        """At the second step's preparation."""
+        if request.path.endswith("/issues") and "creator" in request.query and world.prompts("routine"):
             world.forge.before.clear()
             daemon.kill()
 
