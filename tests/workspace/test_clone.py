@@ -121,3 +121,14 @@ def test_an_idle_cycle_starts_no_process(clone, base, publish):
     assert second == first
     assert "slopd.workspace.clone" in calls
     assert "subprocess" not in calls
+
+
+def test_a_listing_too_long_to_remember_is_still_whole(clone, base, monkeypatch):
+    short = clone.entries(base)
+    clone.forget_answers()
+    monkeypatch.setattr("slopd.workspace.clone._SHORT_LISTING", 10)
+    many = {f"{n:0200}": short["numbers"] for n in range(500)}  # more than git writes at once
+    rows = "".join(f"{entry[:6]} blob {entry[7:]}\t{name}\n" for name, entry in many.items())
+
+    assert clone.entries(clone.git("mktree", stdin=rows.encode()).text) == many
+    assert clone.entries(base) == short and short.keys() == {".gitignore", "numbers", "src/app"}

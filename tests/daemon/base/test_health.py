@@ -59,3 +59,18 @@ def test_one_push_of_many_commits_does_not_hide_that_the_tips_checks_are_due(wor
     world.step(2)
 
     assert world.store.repos.get("owner/name").base.ci == "pending"
+
+
+def test_a_new_base_comes_with_its_tags_in_one_fetch_or_else_without_them(world):
+    def moves():
+        tip, before = world.repo.commit("main", {"more": str(world.clock.now())}), len(world.forge.transfers)
+        world.step()
+        assert world.store.repos.get("owner/name").base.tip == tip
+        return sum(transfer.path.endswith("/info/refs") for transfer in world.forge.transfers[before:])
+
+    world.step()
+    world.repo.git.set_ref("refs/tags/v1", tagged := world.repo.tip())
+    assert moves() == 1 and world.daemon.repos["owner/name"].clone.tags() == {"refs/tags/v1": tagged}
+
+    (world.repo.path / "packed-refs").write_text(f"{tagged} refs/tags/{'too-long-for-a-file' * 20}\n")
+    assert moves() == 3
