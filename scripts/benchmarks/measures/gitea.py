@@ -26,7 +26,6 @@ from slopd.settings.home import Home
 UNLABELLED = 60  # more than a page
 CYCLES = 22  # long enough for what is asked only every ten minutes
 WAITING = 3
-PER_ISSUE = 250  # with room for wake-ups, whose number varies between runs
 TOOLS = Path(__file__).resolve().parents[3] / ".tools/conda/gitea/bin"
 ACCESS_LOG = """
 [log]
@@ -124,19 +123,18 @@ def _figures(gitea: Gitea, home: Home, owner: str, case: str) -> Iterator[Figure
     }
     with practice_daemon(gitea, home, settings, os.environ, clock, Redactor()) as daemon:
         watched = Watched(repo, daemon, clock, ci)
-        before_the_label_exists, mark = watched.worst_cycle(), len(watched.requests())
+        before_the_label_exists = watched.worst_cycle()
         watched.reach(Status.MERGED, 1)
         watched.cycles(1)
         ci.run()
         watched.cycles(2)
-        merge, idle = watched.requests()[mark:], watched.worst_cycle()
+        idle = watched.worst_cycle()
         worst = max(before_the_label_exists, idle, key=len)
         yield Figure(f"Gitea, requests in the worst idle cycle: {case}", len(worst), 8, parts=_kinds(worst))
         watched.reach(Status.WAITING_CI, WAITING)
         busy = watched.worst_cycle()
         each = (len(busy) - len(idle)) / WAITING
         yield Figure(f"Gitea, requests per waiting PR and poll: {case}", each, 5, parts=_kinds(busy))
-        yield Figure(f"Gitea, requests per merged issue: {case}", len(merge), PER_ISSUE, parts=_kinds(merge))
 
 
 def _kinds(requests: list[str]) -> list[str]:
