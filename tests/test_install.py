@@ -130,7 +130,7 @@ def test_the_link_that_the_demo_prints_shows_its_issues(demo):
     with chromium() as browser, browser.new_page() as page:
         page.goto(link)
         expect(page.locator("#needs-you")).to_contain_text("no write access")
-        expect(page.locator("#ended")).to_contain_text("Convert oven temperatures")
+        expect(page.locator("#night")).to_contain_text("Convert oven temperatures")
 
 
 def test_the_demo_ignores_the_users_setup_answers_status_and_stays_until_ctrl_c(demo):
