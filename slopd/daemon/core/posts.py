@@ -68,6 +68,7 @@ def show_outlook(repo: WatchedRepo, worker: Worker) -> None:
     if not worker.pull or worker.adopted or worker.revert or not (has_stopped or shown.get(thread)):
         return
     with suppress(Refused):
+        repo.forge.client.refresh()  # the whole body is sent, and a person may have edited it meanwhile
         pull = repo.forge.pull(worker.pull)
         if pull.open and (body := with_outlook(pull.body, worker, repo.config)) != pull.body:
             shown.put("stopped", thread)

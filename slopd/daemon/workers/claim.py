@@ -184,6 +184,8 @@ def _store(repo: WatchedRepo, worker: Worker, last: Worker | None) -> None:
     with repo.store.transaction():
         repo.store.memos.remarks.put(tuple(remarks), f"{repo.key}#{worker.issue}")
         note_comments(repo, worker.issue, comments)
+        if worker.pull and not (last or worker.adopted):  # a lost database knew what its footer says
+            repo.store.memos.shown.put("unknown", f"{repo.key}#{worker.pull}")
         if last and last.id != worker.id:
             repo.store.workers.save(replace(last, retry=False))
         repo.caught_up.add(repo.store.workers.save(worker).id)

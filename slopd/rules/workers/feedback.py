@@ -16,7 +16,7 @@ from slopd.settings.schema import RepoSettings
 _FOR_DEPENDABOT = re.compile(
     r"@dependabot (rebase|recreate|reopen|(squash and )?merge|show .*)\.?", re.IGNORECASE
 )
-_QUESTION = re.compile(r"\w[`*)]?\?(\s|$)")
+_QUESTION = re.compile(r"[?\uff1f](?![\w=])")
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,10 @@ def _unanswered(d: Discussion, worker: Worker, config: RepoSettings) -> Iterator
 def _asks_nothing(item: Comment, words: str, d: Discussion) -> bool:
     if _FOR_DEPENDABOT.fullmatch(words):
         return True
-    if item.verdict == "CHANGES_REQUESTED" or not is_pleasantry(words, may_be_assent=bool(item.reply_to)):
+    earlier = (c for c in d.comments if c.id < item.id and own_marker(c.body, c.author, *d.logins) is None)
+    before = max(earlier, key=lambda comment: comment.id, default=item)
+    answers = bool(item.reply_to) or (item in d.comments and before.author != item.author)
+    if item.verdict == "CHANGES_REQUESTED" or not is_pleasantry(words, may_be_assent=answers):
         return False
     replies = [c for c in d.comments if answered_by(own_marker(c.body, c.author, *d.logins) or "")]
     last = max((reply for reply in replies if reply.at <= item.at), key=lambda reply: reply.id, default=None)

@@ -33,6 +33,7 @@ FEEDBACK = [
     ),
     *("~~LGTM~~", "thanks :(", "ok", "> Use tabs.\n\n+1", "LGTM once CI passes", "Thanks for nothing", ":x:"),
     *("`thanks`", "@alice", "LGTM #12", "greatly", "Good, except line 3", "..."),
+    *("Good catch", ":fire:", "🔥", "@alice approve"),
 ]
 
 
@@ -58,3 +59,16 @@ def test_where_it_may_mean_yes_or_no_it_counts():
     assert feedback(comments=[asking, said("👍")]) and not feedback(comments=[telling, said("👍")])
     assert feedback(inline=[said("+1", reply_to=1)]) and not feedback(inline=[said("Thanks 👍", reply_to=1)])
     assert feedback(reviews=[said("Thanks!", verdict="CHANGES_REQUESTED")])
+    for question in ("Rename it to `load()`?", 'Rename it to "load"?', "**Rename it?**"):
+        assert feedback(
+            comments=[replace(asking, body=f"<!-- slopd:reply:x -->\n{question}"), said("Sounds good")]
+        )
+
+
+def test_agreeing_with_somebody_else_counts():
+    finding = Comment(4, "stranger", "This drops data.", NOW, "")
+
+    assert feedback(inline=[said("Sounds good", reply_to=1)]) and not feedback(comments=[said("Sounds good")])
+    assert feedback(comments=[finding, said("+1")]) and not feedback(
+        comments=[finding, said("LGTM, thanks!")]
+    )
