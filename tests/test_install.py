@@ -39,7 +39,8 @@ def wheel(folder):
 def git_url(folder):
     """The work tree as it is now, committed to a repository of its own."""
     copy = folder / "repository"
-    shutil.copytree(TOP / "slopd", copy / "slopd")
+    for name in ("slopd", "docs", "config"):
+        shutil.copytree(TOP / name, copy / name)
     for path in filter(Path.is_file, TOP.iterdir()):
         if path.name != ".git":  # a file in a linked worktree
             shutil.copy(path, copy)
@@ -122,6 +123,17 @@ def test_a_wheel_and_a_git_url_install_the_same_slopd(installs):
     (_, from_wheel), (_, from_git) = installs
 
     assert contents(from_wheel) == contents(from_git)
+
+
+def test_a_wheel_carries_the_manual_and_the_examples(installs, tmp_path):
+    (place, package), _ = installs
+    docs = [place / "bin" / "python", "-B", "-m", "slopd", "docs"]
+
+    for name in ("docs", "config"):
+        assert contents(package / "manual" / name) == contents(TOP / name)
+    listed = run(*docs, cwd=tmp_path)
+    assert str(package / "manual") in listed and "  tutorial " in listed and "config/slopd.toml" in listed
+    assert run(*docs, "config/slopd.toml", cwd=tmp_path) == (TOP / "config/slopd.toml").read_text()
 
 
 def test_the_link_that_the_demo_prints_shows_its_issues(demo):

@@ -1,4 +1,4 @@
-"""The adapter for any program as the agent: the protocol is in docs/agents.md."""
+"""The adapter for any program as the agent: `slopd docs agent-protocol` has the protocol."""
 
 from typing import Any
 

@@ -13,7 +13,7 @@ from slopd.cli.tasks.help import Group
 app = typer.Typer(
     cls=Group,
     help="Turns labelled issues into safely merged pull requests.",
-    epilog="slopd demo\nslopd init\nslopd why 7\nslopd trial --help",
+    epilog="slopd demo\nslopd docs tutorial\nslopd init\nslopd why 7\nslopd trial --help",
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,  # they would print local variables, tokens among them

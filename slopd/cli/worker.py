@@ -28,7 +28,9 @@ def run(slots: int | None, name: str | None) -> None:
             "A host's name takes up to 64 letters, digits, dots and dashes. Give one with --name."
         )
     if not settings.address:
-        raise SettingsError(f"Set `address` under [temporal] in {home.settings_file}. See docs/hosts.md.")
+        raise SettingsError(
+            f"Set `address` under [temporal] in {home.settings_file}. See `slopd docs hosts`."
+        )
     if home.database.exists():  # its sweep would take the daemon's worktrees
         raise SettingsError(f"{home.path} is a daemon's home. Give the worker its own with SLOPD_HOME.")
     if settings.daemon_ca and not settings.daemon_ca.exists():

@@ -22,7 +22,7 @@ from slopd.settings.text import decode
 
 _SETTINGS = """\
 # slopd's settings. It reads them again each cycle; `slopd doctor` checks them.
-# Secrets go in slopd.env, beside this file. docs/settings.md lists every key.
+# Secrets go in slopd.env, beside this file. `slopd docs settings` lists every key.
 
 {server}
 

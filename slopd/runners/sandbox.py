@@ -27,7 +27,7 @@ from slopd.settings.network import Destination
 _INSTALL = "Install the package `bubblewrap` (`sudo apt install bubblewrap`, or with dnf or pacman)."
 _NAMESPACES = (
     "It needs user namespaces: on Ubuntu 23.10 and later, add an AppArmor rule that grants `userns` to "
-    "/usr/bin/bwrap (see docs/security.md); in a container, allow them."
+    "/usr/bin/bwrap (see `slopd docs sandbox`); in a container, allow them."
 )
 _MASKED_PROC = (
     "Parts of /proc are masked here, as in a container, so the kernel allows no new one. Start the container "

@@ -51,6 +51,7 @@ def night(backend: WithBackend, since: str = "24h") -> views.View:
 
 @router.get("/summary", response_model=list[shapes.Day])
 def summary(backend: WithBackend, days: Annotated[int, Query(ge=1, le=366)] = 14) -> list[views.View]:
+    """Each UTC day's merges, failures, reverts and cost."""
     return history.summary(backend.store, backend.context.clock.now(), days)
 
 
@@ -68,6 +69,7 @@ def issue(backend: WithBackend, repo: Repo, number: Number) -> views.View:
 
 @router.get(ISSUE + "/diff", response_class=PlainTextResponse)
 def diff(backend: WithBackend, repo: Repo, number: Number) -> str:
+    """The current change, as text."""
     view = backend.issue(repo, number)
     return backend.diff(repo, view) if "head" in view else ""
 
@@ -88,11 +90,13 @@ def answer(backend: WithBackend, repo: Repo, number: Number, reply: shapes.Answe
 
 @router.post(ISSUE + "/cancel", **RECEIPT)
 def cancel(backend: WithBackend, repo: Repo, number: Number) -> Response:
+    """The same as `slopd cancel`."""
     return _receipt(backend.command(Verb.CANCEL, repo, number))
 
 
 @router.post(ISSUE + "/retry", **RECEIPT)
 def retry(backend: WithBackend, repo: Repo, number: Number) -> Response:
+    """The same as `slopd retry`."""
     return _receipt(backend.command(Verb.RETRY, repo, number))
 
 
@@ -105,17 +109,19 @@ def dismiss(backend: WithBackend, repo: Repo, number: Number) -> dict[str, str]:
 
 @router.post("/pause", **RECEIPT)
 def pause(backend: WithBackend, repo: str | None = None) -> Response:
-    """Without `repo`, every repository; so too for resume and wake."""
+    """Stops claims, new runs and merges. Without `repo`, every repository; so too for resume and wake."""
     return _receipt(backend.command(Verb.PAUSE, backend.repo(repo) if repo else None))
 
 
 @router.post("/resume", **RECEIPT)
 def resume(backend: WithBackend, repo: str | None = None) -> Response:
+    """Undoes a pause."""
     return _receipt(backend.command(Verb.RESUME, backend.repo(repo) if repo else None))
 
 
 @router.post("/wake", **RECEIPT)
 def wake(backend: WithBackend, repo: str | None = None) -> Response:
+    """Starts a cycle now."""
     return _receipt(backend.command(Verb.WAKE, backend.repo(repo) if repo else None))
 
 
@@ -158,7 +164,7 @@ def enable_guard(backend: WithBackend, repo: Repo, choice: shapes.Choice | None 
 def log(
     backend: WithBackend, run: Number, offset: Annotated[int | None, Query(ge=0, lt=2**53)] = None
 ) -> views.View:
-    """Ask again with the `offset` of the reply for what comes next. Without one: the end of the log."""
+    """A page of the run's log. The reply's `offset` gives the next. Without one: the end of the log."""
     finished = backend.run(run).result is not None
     text, end = history.log_after(backend.context.home, run, offset)
     return {"text": text, "offset": end, "finished": finished and not text}
@@ -168,6 +174,7 @@ def log(
 def artifact(
     backend: WithBackend, run: Number, artifact: Literal["prompt", "log", "raw", "report", "diff"]
 ) -> str:
+    """A run's `prompt`, `log`, `raw`, `report` or `diff`."""
     context = backend.context
     text = history.artifact(context.home, context.environ, context.redact, backend.run(run), artifact)
     if text is None:
@@ -194,7 +201,7 @@ def change_settings(
 def lessons(
     backend: WithBackend, repo: Repo, q: str = "", limit: Annotated[int, Query(ge=1, le=1000)] = 100
 ) -> views.View:
-    """Newest first or, with `q`, most relevant first. `total` counts all of the repository's lessons."""
+    """The lessons, newest or, with `q`, most relevant first. `total` counts all of the repository's."""
     memory = backend.store.lessons
     found = memory.search(repo.key, q, limit) if q.strip() else memory.all(repo.key, limit)
     return {"lessons": [lesson.view() for lesson in found], "total": memory.count(repo.key)}
@@ -212,6 +219,7 @@ def add_lesson(backend: WithBackend, repo: Repo, new: shapes.NewLesson) -> views
 
 @router.delete(LESSONS + "/{lesson}", status_code=204)
 def forget_lesson(backend: WithBackend, repo: Repo, lesson: Number) -> None:
+    """Forgets one."""
     if not backend.store.lessons.forget(repo.key, lesson):
         raise HTTPException(404, f"{repo.name} has no lesson {lesson}.")
 
@@ -230,11 +238,13 @@ def routines(backend: WithBackend) -> views.View:
 
 @router.post("/repos/{owner}/{name}/routines/{routine}/run", **RECEIPT)
 def run(backend: WithBackend, repo: Repo, routine: str) -> Response:
+    """Fires it now."""
     return _receipt(backend.command(Verb.RUN, repo, text=routine))
 
 
 @router.post("/repos/{owner}/{name}/routines/{routine}/dismiss", **DISMISSAL)
 def dismiss_routine(backend: WithBackend, repo: Repo, routine: str) -> dict[str, str]:
+    """Takes it off what needs you."""
     return _dismissal(*dismissals.dismiss_routine(backend.store, repo, routine))
 
 
@@ -244,7 +254,7 @@ def stream(
     after: Annotated[int | None, Query(ge=0, lt=2**53)] = None,
     last_event_id: Annotated[int | None, Header(ge=0, lt=2**53)] = None,
 ) -> StreamingResponse:
-    """Events after `Last-Event-ID`, or else after `after`, or else from now on."""
+    """Server-sent events, from `Last-Event-ID` on. Without it: after `after`, or else from now on."""
     newest = backend.store.events.last_id()
     start = next(place for place in (last_event_id, after, newest) if place is not None)
     # An id from before a restore lies in the future, and would hide new events.

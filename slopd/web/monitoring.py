@@ -18,7 +18,7 @@ router = APIRouter(tags=["monitoring"])
 
 @router.get("/healthz", responses={503: {"description": "Cycles have stalled"}})
 async def health(backend: WithBackend, response: Response) -> dict[str, str]:
-    """Open to all, so it says no more than this. It touches neither the store nor a worker thread."""
+    """Whether cycles still finish. Open to all, so it says no more; it uses no store or worker thread."""
     stalled = backend.daemon.is_stalled()
     response.status_code = 503 if stalled else 200
     return {"status": "stalled" if stalled else "ok"}
@@ -26,6 +26,7 @@ async def health(backend: WithBackend, response: Response) -> dict[str, str]:
 
 @router.get("/metrics", response_class=Response)
 def metrics(backend: WithBackend) -> Response:
+    """Metrics for Prometheus."""
     return Response(generate_latest(_Metrics(backend)), media_type=CONTENT_TYPE_LATEST)
 
 

@@ -51,7 +51,7 @@ def test_nothing_to_check_is_wrong_usage(check):
 
 
 def test_the_manuals_examples_pass(check, write, tmp_path):
-    manual = (ROOT / "docs/routine-files.md").read_text()
+    manual = (ROOT / "docs/reference/routine-files.md").read_text()
     write(dict(re.findall(r"`(\S+)`:\n\n```markdown\n(.*?)```", manual, re.DOTALL)))
     (tmp_path / "slopd.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
     assert "audit: cron 0 3 * * 1 (Europe/Paris), 2 steps" in check().stdout

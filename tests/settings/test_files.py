@@ -100,8 +100,9 @@ def test_the_env_example_loads_uncommented(loaded):
 
 
 def test_the_manual_names_every_key_and_its_examples_load(loaded):
-    manual = (ROOT / "docs/settings.md").read_text()
+    manual = (ROOT / "docs/reference/settings.md").read_text()
     for path in all_keys():
         assert re.search(rf"[`.\[]{path[-1]}[`.\]]", manual), path
-    for example in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
-        assert loaded(example).settings != Settings()
+    pages = "".join(page.read_text() for page in ROOT.glob("docs/**/*.md"))
+    examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
+    assert examples and all(loaded(example).settings != Settings() for example in examples)

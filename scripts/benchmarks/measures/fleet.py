@@ -1,4 +1,8 @@
-"""50 repositories with 100 waiting PRs: the real daemon with its 30 s cycle, and 50 ms of latency."""
+"""50 repositories with 100 waiting PRs: the real daemon with its 30 s cycle, and 50 ms of latency.
+
+It opens two PRs in each, and then watches four cycles with the default pacing. What the repositories leave of
+the 800 requests a minute goes to waiting PRs in turns, so each is polled about every 8 minutes.
+"""
 
 import json
 import re

@@ -1,4 +1,8 @@
-"""The idle daemon with the board on, and how soon commands answer."""
+"""The idle daemon with the board on, and how soon commands answer.
+
+CPU is over three 30 s cycles. Then the cycle is 20 ms, and RSS is read after 200 cycles and 5,000 more.
+Command times are medians of 7.
+"""
 
 import time
 from collections.abc import Iterator

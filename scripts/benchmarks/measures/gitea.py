@@ -1,4 +1,8 @@
-"""Requests to a real Gitea, by its own access log. It has no ETags, so each one is a whole reply."""
+"""Requests to a real Gitea, by its own access log. It has no ETags, so each one is a whole reply.
+
+There are 60 unlabelled issues and 3 waiting PRs. A cycle's figure is the worst of 22, before and after the
+label exists.
+"""
 
 import os
 import re

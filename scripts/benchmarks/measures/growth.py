@@ -1,4 +1,7 @@
-"""How a cycle's time grows with queued issues and stored events."""
+"""How a cycle's time grows with queued issues and stored events.
+
+It takes the quickest of 10 cycles, or of 30 for events. The forge shares the process, so its time counts.
+"""
 
 import re
 import time

@@ -1,4 +1,7 @@
-"""Issues merged a minute with one host and with two, when agents mostly wait, as they do for a model."""
+"""Issues merged a minute with one host and with two, when agents mostly wait, as they do for a model.
+
+There are 8 issues whose agent sleeps 10 s, one slot a host, and no review or sandbox.
+"""
 
 import os
 import secrets

@@ -1,4 +1,8 @@
-"""Quota-charged requests while nothing changes."""
+"""Quota-charged requests while nothing changes.
+
+It counts 10 cycles, after two that fill the ETag cache. Under a ruleset alone, slopd asks for classic
+protection every 10 minutes, and that 404 is charged.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""Quota-charged requests for one issue, from its label until the base is green again."""
+"""Quota-charged requests for one issue, from its label until the base is green again.
+
+There is no repair. CI is seen pending before it passes, on the PR and on the base. Each further state of CI
+that a poll catches would cost one more request, and a `setup` or `verify` that outlasts a cycle two more.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,7 @@
-"""CI runs to merge many pull requests under strict protection, where each merge makes the rest stale."""
+"""CI runs to merge many pull requests under strict protection, where each merge makes the rest stale.
+
+For 10 PRs, 19 is the least possible: one run each, and one more for each of the nine that go stale.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,7 @@
-"""Sampling 50 process trees, against one bare pass of psutil over the process table."""
+"""Sampling 50 process trees, against one bare pass of psutil over the process table.
+
+Each tree has 4 processes. The bare pass reads each one's parent, memory, CPU and start time. Medians of 30.
+"""
 
 import os
 import subprocess

@@ -1,4 +1,7 @@
-"""From an agent's exit to the start of `verify`, on the real loop and clock, between two 30 s ticks."""
+"""From an agent's exit to the start of `verify`, on the real loop and clock, between two 30 s ticks.
+
+It includes committing the work, and is the worst of three.
+"""
 
 import shlex
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""From GitHub's webhook to the agent's first command, on the real loop and clock, between two 30 s ticks."""
+"""From GitHub's webhook to the agent's first command, on the real loop and clock, between two 30 s ticks.
+
+It includes the claim and `setup`, with no pause between writes, and is the worst of three.
+"""
 
 import hmac
 import json

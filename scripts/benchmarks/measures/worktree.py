@@ -1,4 +1,8 @@
-"""Large repositories: a worktree and a commit against plain git, and the cycles around a merge."""
+"""Large repositories: a worktree and a commit against plain git, and the cycles around a merge.
+
+Plain git is `worktree add`, `add -A` and `commit`; medians of 5, in turns. The cycles run from green CI to
+the next day, while a thread deletes the worktree and repacks the clone.
+"""
 
 import os
 import statistics

@@ -38,7 +38,7 @@ class Deed:
     pull: int | None = None
     review: int | None = None
     seen: tuple[Files, ...] = ()  # what an approver had before them
-    void: bool = False  # withdrawn, or lost with the database as docs/reliability.md allows
+    void: bool = False  # withdrawn, or lost with the database as docs/how-to/backups.md allows
 
 
 @dataclass(eq=False)

@@ -47,7 +47,7 @@ def _standing_stop(record: Record, issue: int, known: datetime) -> Deed | None:
 
 
 def forget(record: Record, how: str) -> None:
-    """The limits that docs/reliability.md states: what only a lost database held."""
+    """The limits that docs/how-to/backups.md states: what only a lost database held."""
     for deed in record.of("stop", "pause"):
         if deed.issue is None:
             deed.void = how == "deleted" or deed.how == "stored"

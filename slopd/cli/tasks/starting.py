@@ -104,3 +104,16 @@ def guards(
         raise typer.BadParameter("It goes with `slopd guards enable`.", param_hint="--check")
     else:
         guards.show(words or [], json)
+
+
+@task.command("slopd docs", "slopd docs tutorial", "slopd docs --path config/routines")
+def docs(
+    page: Annotated[
+        str | None, typer.Argument(metavar="[PAGE]", help="A page or an example file. Default: list them.")
+    ] = None,
+    path: Annotated[bool, typer.Option("--path", help="Print where it is instead.")] = False,
+) -> None:
+    """Read the manual and the example files."""
+    from slopd.cli import docs
+
+    docs.show(page, path)

@@ -30,7 +30,7 @@ class GitHubAccess(CommonAccess[Client]):
             return _check_app(granted)
         # Only classic and OAuth tokens have them.
         if (listed := self.client.headers(self.path).get("x-oauth-scopes")) is None:
-            return ok("GitHub does not list this kind of token's permissions; see docs/github.md.")
+            return ok("GitHub does not list this kind of token's permissions; see `slopd docs github`.")
         scopes = set(listed.replace(",", " ").split())
         if not scopes & {"repo", "public_repo"}:
             return fail("The token lacks the scope `repo`.", "Add it, or run `gh auth refresh -s repo`.")

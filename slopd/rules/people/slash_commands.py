@@ -19,7 +19,7 @@ _HELP = """Writers can start a line with:
 | `/slop ask QUESTION` | Has an agent read the repository and answer |
 | `/slop remember TEXT` | Keeps a lesson for later work here |
 | `/slop include [LINK]` | Lets agents read somebody else's comment: that one, or the one above |
-| `/slop help` | Shows this |"""
+| `/slop help` | Lists these commands |"""
 _VERBS = {verb.value: verb for verb in (Verb.CANCEL, Verb.RETRY, Verb.STATUS, Verb.ASK, Verb.REMEMBER)}
 _VERBS |= {"approve": Verb.MERGE, "include": Verb.INCLUDE}
 _MEANT = {word: word for word in (*_VERBS, "help")} | {

@@ -70,5 +70,5 @@ def test_long_text_leaves_room_for_the_next_step_and_the_link():
 
 
 def test_every_kind_is_in_the_manual():
-    manual = (Path(__file__).parents[3] / "docs" / "alerts.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/reference/events.md").read_text()
     assert [kind for kind in KINDS if f"`{kind}`" not in manual] == []
