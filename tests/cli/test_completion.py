@@ -30,7 +30,7 @@ def test_bash_completes_after_installing(run):
         COMP_WORDS=(slopd doc) COMP_CWORD=1; $handler slopd; echo "${COMPREPLY[@]}"
         COMP_WORDS=(slopd status --w) COMP_CWORD=2; $handler slopd; echo "${COMPREPLY[@]}"
     """
-    assert run(system_program("bash"), "-c", script).split() == ["doctor", "--watch"]
+    assert run(system_program("bash"), "-c", script).split() == ["doctor", "docs", "--watch"]
 
 
 @pytest.mark.parametrize("shell", ["zsh", "fish"])
