@@ -23,6 +23,11 @@ def resolve(
             f'An agent of kind "{kind}" needs a program: set agent.command = ["my-agent"] in slopd.toml.'
         )
     program, *arguments = command or (kind,)
+    # A sandbox shows a script, but not the folders that its name only passes through.
+    arguments = [
+        str(path.resolve()) if ".." in (path := Path(word)).parts and path.is_absolute() else word
+        for word in arguments
+    ]
     if program.startswith("~/") and "HOME" in environ:
         program = str(Path(environ["HOME"], program[2:]))
     if "/" in program and not Path(program).is_absolute():

@@ -72,3 +72,10 @@ def test_more_can_be_passed_through_but_no_way_to_push():
     allowed = allowed_environment("command", environ, ["DATABASE_URL", "UNSET", "REMOTE", *PUSHING])
 
     assert set(allowed) == COMMON | {"DATABASE_URL"}
+
+
+def test_a_script_is_named_without_folders_that_a_sandbox_would_lack(tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "agent.sh").touch()
+    _, command = resolve(None, ("sh", f"{tmp_path}/elsewhere/../agent.sh", "a/../b"), {"PATH": "/bin"})
+    assert command[1:] == (str(tmp_path.resolve() / "agent.sh"), "a/../b")

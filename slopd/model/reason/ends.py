@@ -73,6 +73,10 @@ class OfEnd:
         "Make `verify` check without rewriting, or ask on the issue for its output to be committed",
     )
     VERIFY_UNREPAIRED = failed("`verify` fails, and the repair changed nothing.", "Mend the cause")
+    REPAIR_BLOCKED = failed(
+        "{what} fails, and the agent could not repair it. It says: “{words}”",
+        "Mend the cause, or answer it in a comment",
+    )
     CI_UNREPAIRED = failed("CI fails, and the repair changed nothing.", "Mend the cause")
     EDITED_BY_A_PERSON = failed(
         "CI fails, and the repair only proposes another {part}. A person has edited that, so it stays.",

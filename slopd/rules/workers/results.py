@@ -8,6 +8,7 @@ from slopd.model.process import Ending
 from slopd.model.reason import Cause
 from slopd.model.run import Job, Result, Run
 from slopd.model.worker import Status, Worker
+from slopd.rules.core.evidence import of_words
 from slopd.rules.core.text import listing
 from slopd.rules.workers.actions import Step, attempt, capped, count, fail, job_for, move, start, stay
 from slopd.rules.workers.posts import reply_post, review_post
@@ -17,6 +18,8 @@ from slopd.rules.workers.review_bots import after_round
 from slopd.rules.workers.rewording import only_reworded, with_proposals
 from slopd.rules.workers.situation import Situation
 from slopd.rules.workers.split import split_up
+
+_REPAIRED = {Role.FIX_CI: "CI", Role.FIX_VERIFY: "`verify`"}
 
 
 def without_run(worker: Worker, run: Run) -> Worker:
@@ -96,6 +99,9 @@ def _unfinished(s: Situation, worker: Worker, run: Run, result: Result) -> Step 
     if report.outcome is Outcome.SPLIT:
         return split_up(worker, run)
     if report.outcome in (Outcome.BLOCKED, Outcome.QUESTION):
+        if (what := _REPAIRED.get(run.job.role)) and not run.job.shows_nothing:
+            words = of_words(report.summary).gist.partition("\n")[0]
+            return fail(worker, Cause.REPAIR_BLOCKED(run.job.evidence + _said(run), what=what, words=words))
         return fail(worker, Cause.AGENT_BLOCKED(report.summary))
     if result.obstacle:
         reason = Cause.CANNOT_CARRY(report.summary, obstacle=result.obstacle, ref=run.ref)
@@ -172,7 +178,7 @@ def _baseline(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
 
 
 def _repair(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
-    said = f"\n\nThe agent said: {run.report.summary}"
+    said = _said(run)
     if result.changed or run.job.shows_nothing:
         kind = "repaired_for_ci" if run.job.role is Role.FIX_CI else "repaired"
         worker = worker.with_work(**{kind: tuple(sorted({*getattr(worker.work, kind), *result.repaired}))})
@@ -180,6 +186,10 @@ def _repair(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
     if run.job.role is Role.FIX_VERIFY:  # it may have mended what git does not see, such as an install
         return start(s, worker, job_for(worker, Role.VERIFY, evidence=said))
     return only_reworded(s, worker, run) or fail(worker, Cause.CI_UNREPAIRED(run.job.evidence + said))
+
+
+def _said(run: Run) -> str:
+    return f"\n\nThe agent said: {run.report.summary}"
 
 
 def _resolve(s: Situation, worker: Worker, run: Run, result: Result) -> Step:

@@ -62,6 +62,16 @@ def test_ci_that_fails_to_the_cap_is_told_with_its_log_until_a_person_merges(wor
     assert (world.why()["status"], world.why()["needs_you"]) == ("merged", False)
 
 
+def test_a_blocked_repair_shows_both_the_failure_and_the_agents_words(world):
+    world.agent("implement", "touch broken")
+    world.agent("fix_ci", BLOCKED)
+    world.issue()
+    world.run("failed")
+
+    for text in (world.cli("status").stdout, alert(world, "worker.failed"), world.status_comment()):
+        assert "it is broken" in text and "I need the staging key." in " ".join(text.split())
+
+
 def test_a_blocked_agent_is_quoted_and_each_call_clears_once_it_is_dealt_with(world):
     world.agent("implement", BLOCKED)
     for _ in range(5):
