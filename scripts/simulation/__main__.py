@@ -12,7 +12,7 @@ from scripts.simulation.mutants import MUTANTS
 from scripts.simulation.play import Outcome, play
 from scripts.simulation.shrink import shrink
 
-SEEDS, ACTS = (611, 612, 613), 10_000
+SEEDS, ACTS = (911, 912, 913), 10_000
 ROW = "{:>6} {:>8} {:>7} {:>7} {:>7} {:>7} {:>7} {:>10}"
 
 

@@ -44,7 +44,8 @@ def open_store(home: Home) -> Store:
         state = "slopd stops as soon as it notices, and does nothing more. " if was_running else ""
         step = "Run `slopd restore FILE` with a backup, or `slopd run` to start afresh."
         raise Failed(f"{home.database} is gone. {state}{step}")
-    raise Failed(f"slopd has not run with {home.path} yet. Start it with `slopd run owner/name`.")
+    step = "Start it with `slopd run owner/name`, or set SLOPD_HOME if it runs with another folder."
+    raise Failed(f"slopd has not run with {home.path} yet. {step}")
 
 
 def find_repo(store: Store, spelling: str) -> RepoState:

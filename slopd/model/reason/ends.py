@@ -56,7 +56,7 @@ class OfEnd:
     )
     SETUP_FAILED = failed("`setup` failed.", "Mend the `setup` command or what it needs")
     AGENT_CRASHED = failed("The agent ended with an error and changed nothing.", "Mend the cause")
-    AGENT_BLOCKED = failed("The agent could not go on.", "Answer it in a comment")
+    AGENT_BLOCKED = failed("The agent could not go on.", "Give it what it lacks in a comment on the issue")
     NOTHING_CHANGED = failed("The agent changed nothing.", "Make the issue clearer")
     EMPTY_CHANGE = failed("The work adds up to no change.", "Make the issue clearer")
     CANNOT_CARRY = failed(
@@ -73,9 +73,13 @@ class OfEnd:
         "Make `verify` check without rewriting, or ask on the issue for its output to be committed",
     )
     VERIFY_UNREPAIRED = failed("`verify` fails, and the repair changed nothing.", "Mend the cause")
-    REPAIR_BLOCKED = failed(
-        "{what} fails, and the agent could not repair it. It says: “{words}”",
-        "Mend the cause, or answer it in a comment",
+    CI_REPAIR_BLOCKED = failed(
+        "CI fails, and the agent could not repair it. It says: “{words}”",
+        "Push a fix to `{branch}`, or say in a comment what the agent should do",
+    )
+    VERIFY_REPAIR_BLOCKED = failed(
+        "`verify` fails, and the agent could not repair it. It says: “{words}”",
+        "Mend the cause, or say in a comment what the agent should do",
     )
     CI_UNREPAIRED = failed("CI fails, and the repair changed nothing.", "Mend the cause")
     EDITED_BY_A_PERSON = failed(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from slopd.model.agent import Outcome, Role, Trouble
 from slopd.model.process import Ending
-from slopd.model.reason import Cause
+from slopd.model.reason import Cause, Reason
 from slopd.model.run import Job, Result, Run
 from slopd.model.worker import Status, Worker
 from slopd.rules.core.evidence import of_words
@@ -18,8 +18,6 @@ from slopd.rules.workers.review_bots import after_round
 from slopd.rules.workers.rewording import only_reworded, with_proposals
 from slopd.rules.workers.situation import Situation
 from slopd.rules.workers.split import split_up
-
-_REPAIRED = {Role.FIX_CI: "CI", Role.FIX_VERIFY: "`verify`"}
 
 
 def without_run(worker: Worker, run: Run) -> Worker:
@@ -99,10 +97,7 @@ def _unfinished(s: Situation, worker: Worker, run: Run, result: Result) -> Step 
     if report.outcome is Outcome.SPLIT:
         return split_up(worker, run)
     if report.outcome in (Outcome.BLOCKED, Outcome.QUESTION):
-        if (what := _REPAIRED.get(run.job.role)) and not run.job.shows_nothing:
-            words = of_words(report.summary).gist.partition("\n")[0]
-            return fail(worker, Cause.REPAIR_BLOCKED(run.job.evidence + _said(run), what=what, words=words))
-        return fail(worker, Cause.AGENT_BLOCKED(report.summary))
+        return fail(worker, _blocked(worker, run))
     if result.obstacle:
         reason = Cause.CANNOT_CARRY(report.summary, obstacle=result.obstacle, ref=run.ref)
         return fail(worker.with_work(head=run.job.head), reason)
@@ -186,6 +181,17 @@ def _repair(s: Situation, worker: Worker, run: Run, result: Result) -> Step:
     if run.job.role is Role.FIX_VERIFY:  # it may have mended what git does not see, such as an install
         return start(s, worker, job_for(worker, Role.VERIFY, evidence=said))
     return only_reworded(s, worker, run) or fail(worker, Cause.CI_UNREPAIRED(run.job.evidence + said))
+
+
+def _blocked(worker: Worker, run: Run) -> Reason:
+    """A repair's words are shown beside the failure that it was for."""
+    job, summary = run.job, run.report.summary
+    detail, words = job.evidence + _said(run), of_words(summary).gist.partition("\n")[0]
+    if job.role is Role.FIX_CI:
+        return Cause.CI_REPAIR_BLOCKED(detail, words=words, branch=worker.work.branch)
+    if job.role is Role.FIX_VERIFY and not job.shows_nothing:
+        return Cause.VERIFY_REPAIR_BLOCKED(detail, words=words)
+    return Cause.AGENT_BLOCKED(summary)
 
 
 def _said(run: Run) -> str:

@@ -70,6 +70,7 @@ def test_a_blocked_repair_shows_both_the_failure_and_the_agents_words(world):
 
     for text in (world.cli("status").stdout, alert(world, "worker.failed"), world.status_comment()):
         assert "it is broken" in text and "I need the staging key." in " ".join(text.split())
+    assert "Push a fix to `slopd/issue-1`" in world.why()["next_step"]
 
 
 def test_a_blocked_agent_is_quoted_and_each_call_clears_once_it_is_dealt_with(world):
