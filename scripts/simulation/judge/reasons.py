@@ -41,6 +41,8 @@ def next_step(record: Record, number: int, view: View) -> str | None:
         "has a question": ("answer", was_lost or is_asking),
         "Changes were requested": ("dismiss", pull and "CHANGES_REQUESTED" in repo.verdicts(pull)),
         "feedback waits": ("satisfy", pull and (is_revert(pull) or not record.setting("address"))),
+        # A commit that conflicts with the base of the moment starts no CI, and retargeting starts none.
+        "never started": ("satisfy", pull and is_pushed_to and not repo.outcomes(pull.head_sha)),
         "is a draft": ("ready", pull and pull.draft),
         "now targets|It targets": ("retarget", pull and pull.base_ref != repo.default_branch),
         "cannot rebase": ("allow", not repo.allow_squash and not repo.allow_merge),

@@ -46,8 +46,8 @@ class OfProgress:
     CI_NEVER_STARTED = for_you(
         "{checks:list} never started on the pull request.",
         "Likely causes: a path or branch filter in the workflow, a renamed job, an invalid workflow file, a "
-        "run that awaits approval, a check pinned to another app, Actions switched off or out of minutes, or "
-        "a token that starts no workflows.",
+        "run that awaits approval, a check pinned to another app, Actions switched off or out of minutes, a "
+        "token that starts no workflows, or a conflict at the time of the push. A new push starts CI again.",
     )
     CHECK_SKIPPED = for_you(
         "{checks:list} is required, and was skipped.",
