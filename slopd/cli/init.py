@@ -16,17 +16,14 @@ from slopd.agents.discovery import INSTALL, AgentMissing, resolve
 from slopd.agents.environment import allowed_environment
 from slopd.agents.providers import missing_sign_in
 from slopd.cli.errors import WrongUsage, message
-from slopd.cli.guards import offer_guard
 from slopd.cli.init_commits import offer_signing
+from slopd.cli.init_rights import ask_writers, guard
 from slopd.cli.init_sign_in import sign_in
-from slopd.cli.running import reading_forge
 from slopd.cli.target import find_home
 from slopd.cli.terminal import bullet, paragraph, plain, say
-from slopd.daemon.base.guard import check_guard
 from slopd.daemon.core import app_key
 from slopd.forges.errors import ForgeError
 from slopd.forges.kinds import kind_of
-from slopd.model.reason import Cause
 from slopd.model.redact import Redactor
 from slopd.notify import targets
 from slopd.notify.errors import Undelivered
@@ -36,11 +33,9 @@ from slopd.onboarding.commands import Commands, likely_commands
 from slopd.onboarding.connection import Connection
 from slopd.onboarding.scratch import Failure, Scratch
 from slopd.onboarding.storage import Storage
-from slopd.rules.core.explain import explain
 from slopd.rules.core.text import span
 from slopd.settings.edit import set_values
 from slopd.settings.environment import variable_for
-from slopd.settings.errors import SettingsError
 from slopd.settings.load import Loaded, load
 from slopd.settings.schema import RepoSettings
 from slopd.settings.values import one_word, sentence
@@ -238,7 +233,7 @@ class Guide:
 
     def prepare_repo(self, connection: Connection) -> None:
         if not (connection.forge.info.abilities.tells_writers or self.repo.writers):
-            self.ask_writers()
+            self.left += ask_writers(self.home, self.name, self.asks)
         label = self.repo.label
         try:
             if connection.forge.access.has_label(label):
@@ -251,37 +246,10 @@ class Guide:
         except ForgeError as error:
             self.note_failure(error)
         try:
-            if self.repo.merge != "never" and (step := self.guard()):
+            if self.repo.merge != "never" and (step := guard(self.name, self.yes, self.asks)):
                 self.left.append(step)
         except ForgeError as error:
             self.note_failure(error)
-
-    def ask_writers(self) -> None:
-        why = explain(Cause.NO_WRITERS())
-        if self.asks:
-            paragraph(why.text)
-        while self.asks and (logins := typer.prompt("Who may direct slopd (logins)", "", show_default=False)):
-            try:
-                set_values(self.home, {"writers": logins.replace(",", " ").split()}, self.name, os.environ)
-                return
-            except SettingsError as error:
-                say(str(error))
-        self.left.append(str(why))
-
-    def guard(self) -> str | None:
-        """What is left for the user to do."""
-        with reading_forge([self.name]) as (repo,):
-            if self.yes or self.asks:
-                say()
-                works = offer_guard(repo, self.yes)
-            else:
-                repo.connect()
-                works = check_guard(repo)
-            if works:
-                return None
-            if repo.state.guard.missing:
-                return "Run `slopd guards enable`: slopd does nothing until the guard is on."
-            return str(explain(repo.state.guard.reason))
 
     def sign_agent_in(self) -> None:
         loaded = self.loaded

@@ -4,6 +4,8 @@ import json
 import subprocess
 import tomllib
 
+from slopd.cli.init_rights import ask_writers
+from slopd.settings.home import Home
 from tests.support.forked import run_slopd
 
 
@@ -66,3 +68,12 @@ def test_it_follows_a_rename_and_takes_any_spelling_of_its_label(on_gitea):
 
     assert stage.store.repos.get(key).name == stage.name
     assert sorted(worker.issue for worker in stage.store.workers.unsettled()) == [1, 2]
+
+
+def test_init_asks_for_an_organisations_writers_until_they_are_logins(tmp_path, monkeypatch):
+    home, answers = Home(tmp_path), iter(["not/a/login", "ann, bob"])
+    monkeypatch.setattr("typer.prompt", lambda *_, **__: next(answers))
+
+    assert "writers = [" in ask_writers(home, "acme/app", asks=False)[0]
+    assert ask_writers(home, "acme/app", asks=True) == []
+    assert tomllib.loads(home.settings_file.read_text())["repos"][0]["writers"] == ["ann", "bob"]
