@@ -56,9 +56,11 @@ class Events:
     def count_about(self, repo: str, issue: int) -> int:
         return int(self._db.scalar("SELECT count(*) FROM event WHERE repo = ? AND issue = ?", repo, issue))
 
-    def issues_with(self, kinds: Collection[str], repo: str, start: datetime) -> set[int]:
-        query = f"SELECT issue FROM event INDEXED BY event_kind WHERE {_OF_KINDS} AND at >= ? AND repo = ?"
-        return {issue for (issue,) in self._db.rows(query, list(kinds), start, repo)}
+    def issues_with(self, kinds: Collection[str], repo: str, start: datetime, most: int = 50) -> set[int]:
+        """Of the newest of each kind, so that a cycle's time does not grow with the log."""
+        query = "SELECT issue FROM event INDEXED BY event_kind WHERE kind = ? AND at >= ? AND repo = ?"
+        query += " ORDER BY at DESC LIMIT ?"
+        return {issue for kind in kinds for (issue,) in self._db.rows(query, kind, start, repo, most)}
 
     def since(self, kinds: Collection[str], start: datetime) -> list[Event]:
         return self._find(f"{_OF_KINDS} AND at >= ?", list(kinds), start)
