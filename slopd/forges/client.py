@@ -54,6 +54,7 @@ class ApiClient(ABC):
     _token_advice: ClassVar[str]  # what to do about a token that it does not accept
     _counts_posts: ClassVar[bool] = False  # against an hourly limit
     _has_null_lists: ClassVar[bool] = False  # for empty ones
+    _page_parameter: ClassVar[str]  # that asks for a size
     _no_answer: ClassVar[tuple[type[Exception], ...]]
 
     def __init__(
@@ -86,9 +87,10 @@ class ApiClient(ABC):
     @abstractmethod
     def _exchange(self, verb: str, url: str, headers: Mapping[str, str], body: Any) -> Exchange: ...
 
+    @property
     @abstractmethod
-    def _page_size(self) -> tuple[str, int]:
-        """Its parameter, and the most that the server gives."""
+    def page_size(self) -> int:
+        """The most that the server gives."""
 
     def _check(self, verb: str, status: int, headers: Mapping[str, str], text: str) -> None:  # noqa: B027
         """Raises for a reply that this forge would not give."""
@@ -107,9 +109,9 @@ class ApiClient(ABC):
                 raise TypeError("not a list")
             return tuple(map(parse, items))
 
-        parameter, size = self._page_size()
+        size = self.page_size
         for number in count(1):
-            page = self._get(path, parse_page, {**query, parameter: size, "page": number})
+            page = self._get(path, parse_page, {**query, self._page_parameter: size, "page": number})
             yield from page.value
             # A full page keeps its ETag when the list grows past it, so its old links cannot be trusted.
             has_more = page.value and (page.has_next or len(page.value) == size)

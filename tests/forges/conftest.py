@@ -1,6 +1,9 @@
+from functools import partial
+
 import pytest
 
 from slopd.practice.gitea.server import running_gitea
+from tests.forges.kills import kill_at_writes
 from tests.forges.stage import OnGitea, OnPractice
 from tests.support.tools import conda_program
 
@@ -48,3 +51,8 @@ def either(make_stage, kind):
 @pytest.fixture
 def on_gitea(make_stage):
     return make_stage()
+
+
+@pytest.fixture
+def kill_at(monkeypatch):
+    return partial(kill_at_writes, monkeypatch)

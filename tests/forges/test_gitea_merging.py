@@ -7,8 +7,11 @@ from slopd.model.reason import Cause
 from tests.support.world import FILES, WORK, wait_until
 
 
-def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_description(make_stage):
-    stage = make_stage(protect=False)
+def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_description(
+    make_stage, monkeypatch
+):
+    stage, merge, merges = make_stage(protect=False), Gitea.merge, []
+    monkeypatch.setattr(Gitea, "merge", lambda *order: merges.append(order) or merge(*order))
     stage.repo.protect(["ci/*", "{test,tests}"], strict=False, required_approvals=1)
     stage.agent("fix_ci", "echo more >> notes.txt")
     stage.issue()
@@ -25,15 +28,18 @@ def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_descri
     assert stage.waits_for(Cause.CHECK_SKIPPED).evidence == {"checks": ["ci/unit"]}
     stage.set_status(head, "ci/unit", "success")
     stage.waits_for(Cause.FORGE_RULES_UNMET)
-    assert stage.worker().attempts.get("merge") is None
+    assert stage.worker().attempts.get("merge") is None and merges == []
 
     stage.repo.review(worker.pull, "APPROVED")
     stage.reaches("merged")
 
 
 @pytest.mark.parametrize("method", ["squash", "fast-forward"])
-def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(make_stage, monkeypatch, method):
+def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(
+    make_stage, monkeypatch, kill_at, method
+):
     stage = make_stage(protect=False)
+    landed = kill_at(stage, "slopd:diagnostic")
     stage.repo.protect(strict=False)  # as it is for some seconds after each push
     stage.configure({"merge_method": method})
     merge, pushed = Gitea.merge, []
@@ -51,14 +57,17 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(mak
     stage.passes = lambda read, is_base: method == "squash" or not (is_base and read("mine") is not None)
     stage.issue()
     worker = stage.reaches("merged")
-    stage.step(2)
 
     if method == "squash":
+        stage.until(stage.filed, ci=False)
+        stage.step(2)
+        assert len(landed) == 1
         (report,), (event,) = stage.filed(), stage.events("merge.differs")
         assert "`theirs.txt`" in event.message and f"{pushed[0]} `Slip in`" in report["body"]
         assert report["state"] == "open"
         stage.until(lambda: stage.filed()[0]["state"] == "closed")
     else:
+        stage.step(2)
         assert stage.filed() == [] and stage.repo.tip() == worker.work.head
         assert stage.reaches("waiting_ci").revert.pull == worker.pull
         assert (

@@ -4,8 +4,11 @@ import json
 import subprocess
 import tomllib
 
+import pytest
+
 from slopd.cli.init_rights import ask_writers
 from slopd.settings.home import Home
+from tests.forges.kills import Killed
 from tests.support.forked import run_slopd
 
 
@@ -68,6 +71,18 @@ def test_it_follows_a_rename_and_takes_any_spelling_of_its_label(on_gitea):
 
     assert stage.store.repos.get(key).name == stage.name
     assert sorted(worker.issue for worker in stage.store.workers.unsettled()) == [1, 2]
+
+
+def test_killed_while_it_creates_a_missing_label_it_creates_only_one(on_gitea, kill_at):
+    number, landed = on_gitea.repo.open_issue("Work"), kill_at(on_gitea, "/labels")
+
+    for _ in range(4):  # around the label's adding, which does nothing yet, and around its creation
+        with pytest.raises(Killed):
+            on_gitea.connected().add_labels(number, "slop")
+    on_gitea.connected().add_labels(number, "slop")
+
+    assert sum("color" in write for write in landed) == 1
+    assert on_gitea.look("labels") == on_gitea.look(f"issues/{number}")["labels"] != []
 
 
 def test_init_asks_for_an_organisations_writers_until_they_are_logins(tmp_path, monkeypatch):

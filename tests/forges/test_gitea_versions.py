@@ -62,3 +62,13 @@ def test_lists_come_whole_from_a_server_that_pages_them_unasked_and_never_from_a
         monkeypatch.setattr(Client, "_exchange", lambda *_, reply=reply: reply)
         with pytest.raises(Unavailable):
             forge.reviews(number)
+
+
+def test_a_merge_that_got_no_answer_stays_in_doubt_whatever_the_next_request_gets(on_gitea, monkeypatch):
+    forge = on_gitea.connected()
+    monkeypatch.setattr(
+        Client, "_exchange", lambda _, verb, *rest: (500 if verb == "POST" else 422, {}, "{}")
+    )
+
+    with pytest.raises(Unavailable):
+        forge.merge(1, "0" * 40, "squash", "Title", "")

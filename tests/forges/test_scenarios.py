@@ -1,10 +1,6 @@
 """The main scenarios, on the practice forge and on a real Gitea."""
 
-from contextlib import suppress
-
-from slopd.forges.client import ApiClient
 from slopd.model.reason import Cause
-from slopd.workspace import clone
 from tests.support.world import WORK, report
 
 
@@ -64,46 +60,8 @@ def test_strangers_direct_nothing_and_an_admins_token_passes_no_gate(make_stage,
     assert len(stage.prompts("implement")) == 1 and len(stage.said(worker.pull, "ack")) == 1
 
 
-class Killed(BaseException):
-    pass
-
-
-def test_killed_at_each_write_it_merges_reverts_and_merges_again_and_does_nothing_twice(either, monkeypatch):
-    """Each write is cut off once before it is sent, and then once after it has landed."""
-    tried, landed = set(), []
-
-    def cut(name, send):
-        if name not in tried:
-            tried.add(name)
-            raise Killed
-        send()
-        landed.append(name)
-        raise Killed
-
-    write, call, step = ApiClient._write, clone.call, either.step
-
-    def api(client, verb, url, body):
-        cut(f"{verb} {url} {body}", lambda: write(client, verb, url, body))
-
-    def git(program, remote, words, *refs):
-        if words[0] != "push" or f"{words} {refs}" in landed:
-            return call(program, remote, words, *refs)
-        return cut(f"{words} {refs}", lambda: call(program, remote, words, *refs))
-
-    def api_unless_an_edit_again(client, verb, url, body):
-        """An edit of the status cannot be looked for, and does no harm twice."""
-        is_again = verb == "PATCH" and "/comments/" in url and f"{verb} {url} {body}" in landed
-        return (write if is_again else api)(client, verb, url, body)
-
-    def step_or_die():
-        with suppress(Killed):
-            return step()
-        either.await_runs()
-        return either.stop()
-
-    monkeypatch.setattr(ApiClient, "_write", api_unless_an_edit_again)
-    monkeypatch.setattr(clone, "call", git)
-    monkeypatch.setattr(either, "step", step_or_die)
+def test_killed_at_each_write_it_merges_reverts_and_merges_again_and_does_nothing_twice(either, kill_at):
+    landed = kill_at(either, "")
     either.passes = lambda read, is_base: not (is_base and read("mine") is not None)
     either.agent("implement", "touch mine", WORK)
     either.issue()
@@ -117,4 +75,7 @@ def test_killed_at_each_write_it_merges_reverts_and_merges_again_and_does_nothin
         "Add a ",
     ]
     assert either.repo.read("mine") is None and either.repo.branches() == ["main"] and either.filed() == []
-    assert len(landed) == len(set(landed)) >= 15 and either.look("issues/1")["state"] == "closed"
+    # An edit of the status cannot be looked for, and does no harm twice.
+    repeated = {write for write in landed if landed.count(write) > 1}
+    assert all(write.startswith("PATCH") and "/comments/" in write for write in repeated)
+    assert len(set(landed)) >= 15 and either.look("issues/1")["state"] == "closed"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 from urllib.parse import urljoin
 
@@ -22,6 +23,7 @@ class Client(ApiClient):
         "Put a valid one in `GITEA_TOKEN`. In slopd.env it can be replaced while slopd runs; in its "
         "environment it needs a restart."
     )
+    _page_parameter = "limit"
     _has_null_lists = True
     _no_answer = (requests.RequestException, ValueError)
 
@@ -29,7 +31,7 @@ class Client(ApiClient):
         self, url: str, settings: GitHubSettings, trust: Trust, token: str, limits: Limits, redact: Redactor
     ) -> None:
         super().__init__(settings, trust, token, limits, redact)
-        self.url, self._api, self._most = url, f"{url}/api/v1", 0
+        self.url, self._api = url, f"{url}/api/v1"
         self._session = tls.session(trust)
         self._session.headers.update({"Accept": "application/json", "User-Agent": "slopd"})
 
@@ -42,10 +44,10 @@ class Client(ApiClient):
             return self._read("GET", path, {"Authorization": ""}).data
         return None
 
-    def _page_size(self) -> tuple[str, int]:
+    @cached_property
+    def page_size(self) -> int:
         """An admin may have lowered it, and some lists do not say whether more follows."""
-        self._most = self._most or self.get("/settings/api", lambda data: int(data["max_response_items"]))
-        return "limit", self._most
+        return self.get("/settings/api", lambda data: int(data["max_response_items"]))
 
     def _read(self, verb: str, url: str, headers: Mapping[str, str] | None = None, body: Any = None) -> Reply:
         try:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -21,7 +22,6 @@ from slopd.model.repo import CommitChecks
 from slopd.rules.core.defusing import without_closings
 
 T = TypeVar("T")
-_PAGE = 50
 _FIRST_WAIT = 15 * 60  # before a merge that a rule has held is tried again; four times as long each time
 _VERDICTS = ("APPROVED", "CHANGES_REQUESTED")
 # Rules that a write token cannot read. Only a person can meet them.
@@ -100,9 +100,9 @@ class Gitea(Writes[Client]):
 
     def events(self, number: int) -> list[IssueEvent]:
         """Asked for no page, it comes whole up to version 1.25. Entries are hidden after the paging."""
-        read = partial(self._whole, f"issues/{number}/timeline", parse.issue_event)
+        read = partial(self._list, f"issues/{number}/timeline", parse.issue_event)
         if len(found := read(limit=1)) <= 1:
-            pages = takewhile(bool, (read(limit=_PAGE, page=page) for page in count(1)))
+            pages = takewhile(bool, (read(limit=self.client.page_size, page=page) for page in count(1)))
             found = [entry for page in pages for entry in page]
         return list(dict.fromkeys(filter(None, found)))
 
@@ -114,7 +114,7 @@ class Gitea(Writes[Client]):
         return self._has_blockers(issue.number)
 
     def comments(self, number: int) -> list[Comment]:
-        return self._whole(f"issues/{number}/comments", self._comment)
+        return self._list(f"issues/{number}/comments", self._comment)
 
     def comments_since(self, start: datetime) -> list[Comment]:
         since = f"{start:%Y-%m-%dT%H:%M:%SZ}"
@@ -146,19 +146,17 @@ class Gitea(Writes[Client]):
     def reviews(self, number: int) -> list[Comment]:
         """Gitea also marks as dismissed a verdict that its author's next one has only replaced."""
         listed = self._reviews(number)
-        last = {review.author: review.id for review, *_ in listed if review.verdict in _VERDICTS}
+        last = {r.comment.author: r for r in listed if r.comment.verdict in _VERDICTS}
         return [
-            replace(review, verdict="DISMISSED")
-            if dismissed and last.get(review.author) == review.id
-            else review
-            for review, dismissed, *_ in listed
+            replace(r.comment, verdict="DISMISSED") if r.dismissed and r in last.values() else r.comment
+            for r in listed
         ]
 
     def inline_comments(self, number: int) -> list[Comment]:
         """Those on one line are one thread."""
-        reviews = (review.id for review, *_, has_comments in self._reviews(number) if has_comments)
+        reviews = (review.comment.id for review in self._reviews(number) if review.has_inline)
         read = partial(parse.inline_comment, self.info.abilities.tells_writers)
-        lists = (self._whole(f"pulls/{number}/reviews/{each}/comments", read) for each in reviews)
+        lists = (self._list(f"pulls/{number}/reviews/{each}/comments", read) for each in reviews)
         found, first = sorted((c for each in lists for c in each), key=lambda c: c.id), dict[str, int]()
         return [
             c if first.setdefault(c.place, c.id) == c.id else replace(c, reply_to=first[c.place])
@@ -204,7 +202,7 @@ class Gitea(Writes[Client]):
 
     def remove_label(self, number: int, label: str) -> None:
         path = f"issues/{number}/labels"
-        for label_id, name in unless_gone(lambda: self._whole(path, labels.label)) or ():
+        for label_id, name in unless_gone(lambda: self._list(path, labels.label)) or ():
             if name.casefold() == label.casefold():
                 self.client.send("DELETE", f"{self.path}/{path}/{label_id}", None, bool)
 
@@ -214,14 +212,17 @@ class Gitea(Writes[Client]):
         order |= {"MergeTitleField": title, "MergeMessageField": message}
         try:
             self.client.send("POST", f"{self.path}/pulls/{number}/merge", order, bool)
-        except (Refused, Unavailable) as error:
-            words = error.words if isinstance(error, Refused) else ""
+        except Refused as refusal:
             # It says so of a conflict too, which the next look at git will show.
-            if "try again later" in words:
+            if "try again later" in refusal.words:
                 raise Unavailable(f"Gitea is not ready to merge pull request #{number}.") from None
-            # For an open dependency it gives a bare 500.
-            if _NEEDS_A_PERSON.search(words) or (not words and self._has_blockers(number)):
+            if _NEEDS_A_PERSON.search(refusal.words):
                 raise self._hold(number, head) from None
+            raise
+        except Unavailable:
+            with suppress(Refused):  # of the look-up, which must not pass for the merge's
+                if self._has_blockers(number):  # for which it gives a bare 500
+                    raise self._hold(number, head) from None
             raise
         if (commit := self.pull(number).merge_commit) is None:
             raise Unavailable(f"Gitea has not yet shown what came of merging pull request #{number}.")
@@ -251,13 +252,14 @@ class Gitea(Writes[Client]):
             return True
         wanted = read_branch(self).approvals
         reviews = self._reviews(pull.number) if wanted else []
-        given = (r.verdict == "APPROVED" and official and not gone for r, gone, official, _ in reviews)
-        return sum(given) < wanted
+        return (
+            sum(r.comment.verdict == "APPROVED" and r.official and not r.dismissed for r in reviews) < wanted
+        )
 
-    def _reviews(self, number: int, requests: bool = False) -> list[tuple[Comment, bool, bool, bool]]:
+    def _reviews(self, number: int, requests: bool = False) -> list[parse.Review]:
         listed = self.client.pages(f"{self.path}/pulls/{number}/reviews", parse.review)
-        kept = (each for each in listed if requests or each[0].verdict != "REQUEST_REVIEW")
-        return sorted(kept, key=lambda each: each[0].id)
+        kept = (each for each in listed if requests or each.comment.verdict != "REQUEST_REVIEW")
+        return sorted(kept, key=lambda each: each.comment.id)
 
     def _issue(self, number: int) -> Issue:
         return self.client.get(f"{self.path}/issues/{number}", parse.issue)
@@ -265,7 +267,8 @@ class Gitea(Writes[Client]):
     def _issues(self, **query: str) -> Iterator[Issue]:
         return self.client.pages(f"{self.path}/issues", parse.issue, type="issues", **query)
 
-    def _whole(self, path: str, read: Callable[[Any], T], **query: int) -> list[T]:
+    def _list(self, path: str, read: Callable[[Any], T], **query: int) -> list[T]:
+        """What one request gives."""
         return list(self.client.get(f"{self.path}/{path}", lambda data: [*map(read, data or ())], **query))
 
 

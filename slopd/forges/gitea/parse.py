@@ -1,7 +1,7 @@
 """From Gitea's JSON to domain values."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urljoin
@@ -26,6 +26,14 @@ _TOLD = {("Has been cancel", "Cancel"): CheckState.CANCELLED, ("Has been skipped
 _TURNED_DOWN = re.compile(r"(?:.*/)?(?:won'?t ?fix|invalid|duplicate|abandoned)")
 _RUN = re.compile(r"/actions/runs/(\d{1,18})(?:/|$)")
 _GHOST = -1
+
+
+@dataclass(frozen=True)
+class Review:
+    comment: Comment
+    dismissed: bool
+    official: bool  # it counts towards Gitea's required approvals
+    has_inline: bool
 
 
 def repo_info(url: str, is_a_persons: bool, data: Any) -> RepoInfo:
@@ -82,11 +90,10 @@ def comment(own_login: str, data: Any) -> Comment:
     return replace(found, author=found.author if is_own else None, signed=found.author)
 
 
-def review(data: Any) -> tuple[Comment, bool, bool, bool]:
-    """And whether it is dismissed, counts towards Gitea's required approvals, and has inline comments."""
+def review(data: Any) -> Review:
     verdict = _VERDICTS.get(data["state"], data["state"])
     found = replace(_comment(data, data["submitted_at"]), verdict=verdict, commit=data["commit_id"] or "")
-    return found, bool(data["dismissed"]), bool(data["official"]), bool(data["comments_count"])
+    return Review(found, bool(data["dismissed"]), bool(data["official"]), bool(data["comments_count"]))
 
 
 def inline_comment(only_writers_edit: bool, data: Any) -> Comment:

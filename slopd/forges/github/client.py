@@ -28,6 +28,7 @@ class Client(ApiClient):
         "be replaced while slopd runs; what comes from its environment needs a restart."
     )
     _counts_posts = True
+    _page_parameter, page_size = "per_page", 100
     _no_answer = (requests.RequestException, GithubException, RuntimeError, ValueError)
     _auth: Callable[[str], Auth.Auth] = Auth.Token
 
@@ -57,9 +58,6 @@ class Client(ApiClient):
     def mutate(self, document: str, **variables: Any) -> None:
         url, body = self._github.requester.graphql_url, {"query": document, "variables": variables}
         self._graphql(self._write("POST", url, body))
-
-    def _page_size(self) -> tuple[str, int]:
-        return "per_page", 100
 
     def _exchange(self, verb: str, url: str, headers: Mapping[str, str], body: Any) -> Exchange:
         sent = {"Accept": "application/vnd.github+json", **headers}  # PyGithub writes the token into it
