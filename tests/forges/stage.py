@@ -9,7 +9,7 @@ import requests
 
 from slopd.practice.gitea.repo import GiteaRepo
 from slopd.rules.core.text import marker_of
-from tests.support.world import FILES, World
+from tests.support.world import FILES, World, wait_until
 
 _names = itertools.count(1)
 
@@ -74,6 +74,12 @@ class Stage(World):
         reply.raise_for_status()
         return reply.json()
 
+    def await_mergeable(self, number, base):
+        """Gitea works it out in the background, which frequent questions only slow."""
+        wait_until(
+            lambda: (p := self.look(f"pulls/{number}"))["mergeable"] and p["base"]["sha"] == base, pause=0.3
+        )
+
     def said(self, number, marker=""):
         """slopd's comments there."""
         bodies = (comment["body"] for comment in self.look(f"issues/{number}/comments"))
@@ -133,9 +139,8 @@ class OnGitea(Stage):
         branches = (pull["head"]["label"] for pull in pulls)
         seen = Counter(f"a pull request from {name}" for name in branches if name.startswith("slopd/"))
         seen.update(m for each in threads if not each["pull_request"] and (m := marker_of(each["body"])))
-        seen.update(
-            f"{marker_of(body)} on #{t['number']}" for t in threads for body in self.said(t["number"])
-        )
+        numbers = [each["number"] for each in threads if each["comments"]]
+        seen.update(f"{marker_of(body)} on #{number}" for number in numbers for body in self.said(number))
         faults = [f"{what} twice" for what, times in seen.items() if times > 1]
         for pull in (each for each in pulls if each["merged"]):
             statuses = self.look(f"commits/{pull['head']['sha']}/statuses")

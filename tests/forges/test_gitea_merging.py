@@ -4,17 +4,18 @@ import pytest
 
 from slopd.forges.gitea.forge import Gitea
 from slopd.model.reason import Cause
-from tests.support.world import FILES, WORK, wait_until
+from tests.support.world import FILES, WORK
 
 
-def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_description(
+def test_it_merges_once_all_required_checks_have_passed_and_the_rules_seen_or_unseen_are_met(
     make_stage, monkeypatch
 ):
     stage, merge, merges = make_stage(protect=False), Gitea.merge, []
     monkeypatch.setattr(Gitea, "merge", lambda *order: merges.append(order) or merge(*order))
-    stage.repo.protect(["ci/*", "{test,tests}"], strict=False, required_approvals=1)
+    repo, rules = stage.repo, {"required_approvals": 1, "block_on_official_review_requests": True}
+    repo.protect(["ci/*", "{test,tests}"], strict=False, **rules)
     stage.agent("fix_ci", "echo more >> notes.txt")
-    stage.issue()
+    stage.issue("WIP: which would make it a draft")
     worker = stage.reaches("waiting_ci", ci=False)
     stage.set_status(worker.work.head, "ci/lint/style", "warning", link="/maintainer/jobs/7")
     stage.set_status(worker.work.head, "ci/unit", "success")
@@ -28,10 +29,24 @@ def test_only_required_checks_that_all_passed_merge_and_a_repair_gets_the_descri
     assert stage.waits_for(Cause.CHECK_SKIPPED).evidence == {"checks": ["ci/unit"]}
     stage.set_status(head, "ci/unit", "success")
     stage.waits_for(Cause.FORGE_RULES_UNMET)
-    assert stage.worker().attempts.get("merge") is None and merges == []
+    assert merges == []
 
-    stage.repo.review(worker.pull, "APPROVED")
+    # A write token sees neither the rule about requested reviews nor that a dependency holds a merge.
+    repo.call("POST", f"pulls/{worker.pull}/requested_reviewers", {"reviewers": ["writer"]})
+    repo.review(worker.pull, "APPROVED", by="maintainer")
+    stage.until(lambda: merges)
+    stage.waits_for(Cause.FORGE_RULES_UNMET)
+    repo.block(worker.pull, blocker := repo.open_issue("First"))
+    repo.review(worker.pull, "APPROVED")
+    stage.until(lambda: len(merges) > 1)
+    stage.waits_for(Cause.FORGE_RULES_UNMET)
+    assert stage.worker().attempts == {"fix_ci": 1} and stage.worker().trouble is None
+
+    other = repo.open_issue("Other")
+    stage.connected().add_comment(worker.pull, f"<!-- slopd:reply:x -->\nIt fixes #{other}.")
+    repo.close_issue(blocker)
     stage.reaches("merged")
+    assert stage.look(f"issues/{other}")["state"] == "open"
 
 
 @pytest.mark.parametrize("method", ["squash", "fast-forward"])
@@ -48,7 +63,7 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(
         if not pushed:
             pushed.append(stage.repo.commit("main", {"theirs.txt": "x"}, "Slip in"))
             # Gitea first goes on as before, then looks again, and then lets it through.
-            wait_until(lambda: (pull := stage.look("pulls/2"))["mergeable"] and pull["base"]["sha"] in pushed)
+            stage.await_mergeable(2, base=pushed[0])
             stage.next_second()
         return merge(forge, *order)
 
@@ -74,29 +89,6 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(
             stage.repo.read("mine", "slopd/revert-2"),
             stage.repo.read("theirs.txt", "slopd/revert-2"),
         ) == (None, "x")
-
-
-def test_a_rule_that_a_write_token_cannot_see_is_waited_for(make_stage):
-    stage = make_stage(protect=False)
-    stage.repo.protect(block_on_official_review_requests=True)
-    stage.issue("WIP: which would make it a draft")
-    number = stage.reaches("waiting_ci", ci=False).pull
-    stage.repo.call("POST", f"pulls/{number}/requested_reviewers", {"reviewers": ["writer"]})
-
-    stage.waits_for(Cause.FORGE_RULES_UNMET)
-
-    stage.repo.block(number, blocker := stage.repo.open_issue("First"))
-    stage.repo.review(number, "APPROVED")
-    stage.step(3)
-    stage.waits_for(Cause.FORGE_RULES_UNMET)
-    assert stage.worker().attempts == {} and stage.worker().trouble is None
-
-    stage.connected().add_comment(
-        number, f"<!-- slopd:reply:x -->\nIt fixes #{(other := stage.repo.open_issue('Other'))}."
-    )
-    stage.repo.close_issue(blocker)
-    stage.reaches("merged")
-    assert stage.look(f"issues/{other}")["state"] == "open"
 
 
 WORKFLOW = """

@@ -64,12 +64,12 @@ def report(**fields):
     return f"cat <<'REPORT'\n{json.dumps(fields)}\nREPORT\n"
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=60, pause=0.02):
     """For what another process does. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 
