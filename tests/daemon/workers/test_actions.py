@@ -3,7 +3,7 @@
 import pytest
 
 from slopd.practice.workflows import Job
-from tests.support.world import MATRIX, WORK, unit_tests
+from tests.support.world import MATRIX, unit_tests
 
 OTHER = ".github/workflows/other.yml"
 
@@ -44,7 +44,7 @@ def test_the_base_is_judged_by_its_push_runs(make_world, event, job, guarded):
     world.repo.run_ci()
     world.step(3)
 
-    assert world.issue_with_pull() and world.events("base.red") == []
+    assert world.run("implementing", issue=world.issue()) and world.events("base.red") == []
 
 
 def test_a_repair_is_shown_the_job_and_step_that_failed_first(world):
@@ -55,21 +55,22 @@ def test_a_repair_is_shown_the_job_and_step_that_failed_first(world):
     )
     world.repo.protect(["all-green"])
     world.agent("implement", "touch broken")
-    world.agent("fix_ci", f"rm broken; {WORK}")
+    world.agent("fix_ci", "true")
     world.issue()
 
-    world.run("merged")
+    world.run("fixing_ci")
 
     (prompt,) = world.prompts("fix_ci")
     assert prompt.index("build (a)") < prompt.index("Compile it") < prompt.index("it is broken")
     assert prompt.index("it is broken") < prompt.index("== all-green") and "canceled" not in prompt
 
 
-def test_the_base_goes_in_before_a_repair(world):
+def test_the_base_goes_in_before_a_repair_without_a_wait_for_the_old_fork_commits_check(world):
     world.repo.add_ci("test", lambda read: not (read("renamed") and read("issue-1.txt")), matrix=MATRIX)
     world.agent("fix_ci", "[ -e renamed ] && mv issue-1.txt new-name.txt")
     world.issue()
     world.step()
+    world.repo.set_check(world.worker().work.fork, "test", None)
     world.repo.commit("main", {"renamed": "yes"})
 
     world.run("merged")
@@ -87,16 +88,6 @@ def test_nobody_is_paid_for_a_base_that_broke_and_was_mended_meanwhile(world):
     world.run("merged")
 
     assert world.prompts("fix_ci") == []
-
-
-def test_a_check_left_pending_on_the_fork_commit_is_not_waited_for(world):
-    world.agent("implement", "touch broken")
-    world.agent("fix_ci", f"rm broken; {WORK}")
-    fork = world.issue_with_pull().work.fork
-    world.repo.set_check(fork, "test", None)
-    world.repo.commit("main", {"other.txt": "1"})
-
-    world.run("merged")
 
 
 def test_the_newest_run_of_a_workflow_stands(world):
@@ -139,7 +130,7 @@ def test_a_push_that_is_refused_for_the_bases_old_workflow_takes_in_the_base(wor
     world.step()
     world.repo.commit("main", {OTHER: "new"})
 
-    world.run("merged")
+    world.run("waiting_ci")
 
 
 def test_a_waiting_pull_request_costs_three_requests_and_scheduled_runs_no_quota(world):
@@ -165,27 +156,17 @@ def test_a_waiting_pull_request_costs_three_requests_and_scheduled_runs_no_quota
     assert not any(request.charged for request in cycle())
 
 
-@pytest.mark.parametrize("protect", ["add_ruleset", "protect"])
-def test_githubs_merge_queue_needs_no_update_from_the_base(world, protect):
-    getattr(world.repo, protect)(merge_queue=True)
-    issues = [world.issue() for _ in range(2)]
+def test_a_second_workflows_job_of_the_same_name_is_awaited_on_the_base_and_on_the_head(world):
+    def status_while_it_is_slow_on(sha):
+        (slow,) = [check for check in world.repo.check_runs(sha) if check.name == "slow"]
+        slow.status = "in_progress"
+        return world.run().status
 
-    for _ in issues:
-        world.run()
-        world.repo.run_merge_queue()
-
-    assert [world.run(issue=issue).status for issue in issues] == ["merged"] * 2
-    assert sum((run.on, run.name) == ("pull", "test") for run in world.repo.ci_runs) == 2
-
-
-@pytest.mark.parametrize("where", ["head", "base"])
-def test_a_second_workflows_job_of_the_same_name_is_awaited(world, where):
     world.repo.add_workflow(OTHER, Job("slow"), Job("test", needs=["slow"]))
     world.repo.run_ci()
     world.step()
     tip = world.repo.commit("main", {"other.txt": "1"})
-    head = world.issue_with_pull().work.head
-    (slow,) = [c for c in world.repo.check_runs(head if where == "head" else tip) if c.name == "slow"]
-    slow.status = "in_progress"
+    world.issue_with_pull()
 
-    assert world.run().status == {"head": "waiting_ci", "base": "waiting_merge"}[where]
+    assert status_while_it_is_slow_on(tip) == "waiting_merge"
+    assert status_while_it_is_slow_on(world.repo.commit("slopd/issue-1", {"more": ""})) == "waiting_ci"

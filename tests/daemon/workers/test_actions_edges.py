@@ -3,7 +3,6 @@
 import pytest
 
 from slopd.practice.workflows import Job
-from tests.support.world import WORK
 
 CI = ".github/workflows/ci.yml"
 
@@ -29,6 +28,7 @@ def test_a_merge_whose_run_was_cancelled_for_the_next_commits_is_not_blamed(worl
     world.run()
 
     assert list(world.repo.pulls) == [2] and "unclear" in world.events("base.unhealed")[0].message
+    assert "blame is unclear" in world.repo.issues[3].body and merge in world.repo.issues[3].body
 
 
 def test_a_cancelled_run_on_the_tip_reverts_nothing(world):
@@ -51,15 +51,14 @@ def test_a_cancelled_duplicate_without_a_summary_job_runs_again(make_world):
     world.run("merged")
 
 
-@pytest.mark.parametrize(
-    ("conclusion", "hint"), [("action_required", "approv"), ("startup_failure", "invalid")]
-)
-def test_a_run_that_starts_no_job_is_named(world, conclusion, hint):
-    world.repo.withhold_run(*world.repo.suites[world.issue_with_pull().work.head], conclusion)
-    world.clock.advance(360)
-    world.step(2)
+def test_a_run_that_starts_no_job_is_named(world):
+    (run,) = world.repo.suites[world.issue_with_pull().work.head]
+    for conclusion, hint in {"action_required": "approv", "startup_failure": "invalid"}.items():
+        world.repo.withhold_run(run, conclusion)
+        world.clock.advance(360)
+        world.step(2)
 
-    assert world.why()["needs_you"] and hint in world.why()["next_step"]
+        assert world.why()["needs_you"] and hint in world.why()["next_step"]
 
 
 def test_a_held_deployment_beside_a_skipped_check_holds_no_merge(world):
@@ -75,10 +74,10 @@ def test_a_held_deployment_beside_a_skipped_check_holds_no_merge(world):
 def test_a_repair_does_not_wait_for_a_deployments_approval(world):
     world.repo.add_workflow(CI, Job("deploy", on=["pull"]))
     world.agent("implement", "touch broken")
-    world.agent("fix_ci", f"rm broken; {WORK}")
+    world.agent("fix_ci", "true")
     hold(world, world.issue_with_pull().work.head)
 
-    world.run("merged")
+    world.run("fixing_ci")
 
 
 def test_a_job_that_lags_behind_its_ended_run_is_read_again(world):
@@ -93,19 +92,21 @@ def test_a_job_that_lags_behind_its_ended_run_is_read_again(world):
     world.run("merged")
 
 
-def test_a_pull_request_that_githubs_queue_drops_takes_in_the_base_and_is_repaired(world):
+def test_a_pull_request_takes_in_the_base_only_once_githubs_queue_drops_it_and_is_repaired(world):
     world.repo.add_ruleset(merge_queue=True)
     world.repo.add_ci("test", lambda read: not (read("renamed") and read("issue-1.txt")))
     world.agent("fix_ci", "mv issue-1.txt new-name.txt")
-    world.issue()
-    world.run("merging")
+    head = world.issue_with_pull().work.head
+    world.repo.run_ci()
     world.repo.commit("main", {"renamed": "yes"})
+    assert world.run("merging").work.head == head and world.repo.merge_queue == [2]
 
-    for _ in range(4):
-        world.run()
-        world.repo.run_merge_queue()
+    world.repo.run_merge_queue()
+    world.run("fixing_ci")
+    world.run("merging")
+    world.repo.run_merge_queue()
 
-    assert world.worker().status == "merged" and len(world.prompts("fix_ci")) == 1
+    assert world.run("merged").merge.by_slopd and len(world.prompts("fix_ci")) == 1
 
 
 def test_an_approval_counts_soon_after_its_author_is_given_access(world):

@@ -1,5 +1,7 @@
 """slopd's merge queue, GitHub's, and what changes at the last moment."""
 
+from functools import partial
+
 import pytest
 
 from slopd.rules.core.explain import explain
@@ -14,7 +16,7 @@ def world(world):
 def ready_together(world, count):
     for _ in range(count):
         world.issue()
-    world.run(ci=False)
+    world.run("waiting_ci", issue=count, ci=False)
     world.repo.run_ci()
     world.step(2)
 
@@ -23,13 +25,14 @@ def pull_runs(world):
     return [run for run in world.repo.ci_runs if (run.on, run.name) == ("pull", "test")]
 
 
-def test_only_the_head_of_the_queue_is_updated(world):
+def test_only_the_head_of_the_queue_is_updated_and_one_that_awaits_approval_holds_no_place(world):
+    world.configure({"protected": ["issue-1.txt"]}, limits={"open_pulls": 4, "runs": 4})
     ready_together(world, 4)
 
-    world.run()
+    world.run("merged", issue=4)
 
-    assert [world.worker(n).status for n in (1, 2, 3, 4)] == ["merged"] * 4
-    assert len(pull_runs(world)) == 7
+    assert [world.worker(n).status for n in (1, 2, 3)] == ["waiting_merge", "merged", "merged"]
+    assert len(pull_runs(world)) == 4 + 2  # one more for each of the last two
 
 
 def test_a_head_that_fails_or_stalls_or_that_slopd_cannot_advance_steps_aside(world):
@@ -53,70 +56,86 @@ def test_a_head_that_fails_or_stalls_or_that_slopd_cannot_advance_steps_aside(wo
     assert gives_way_to(5, seconds=3600)
 
 
-def test_a_pull_request_that_awaits_approval_holds_no_place(world):
-    world.configure({"protected": ["issue-1.txt"]})
+def test_githubs_own_queue_is_used_and_followed_and_needs_no_update_from_the_base(world):
+    world.repo.protect(merge_queue=True)
     ready_together(world, 2)
+    assert explain(world.worker(1).reason).text == "Waiting in the forge's merge queue."
 
-    world.run()
+    for issue in (1, 2):
+        world.run("merging", issue=issue)
+        world.repo.run_merge_queue()
+        assert world.run("merged", issue=issue).merge.by_slopd and world.repo.issues[issue].state == "closed"
+        world.repo.run_ci()
 
-    assert (world.worker(1).status, world.worker(2).status) == ("waiting_merge", "merged")
     assert len(pull_runs(world)) == 2
 
 
-@pytest.mark.parametrize("where", ["ruleset", "classic"])
-def test_githubs_own_queue_is_used_and_followed(world, where):
-    world.repo.add_ruleset(merge_queue=True) if where == "ruleset" else world.repo.protect(merge_queue=True)
-    world.issue()
-    assert explain(world.run().reason).text == "Waiting in the forge's merge queue."
+def test_it_returns_to_githubs_queue_when_it_is_dropped_and_leaves_it_when_told_to_stop(world):
+    def queue_after(steps):
+        world.step(steps)
+        return world.repo.merge_queue
 
-    world.repo.dequeue(2)
-    assert world.run().attempts == {"merge": 1} and world.repo.merge_queue == [2]
-    world.repo.run_merge_queue()
-
-    assert world.run().merge.by_slopd and world.repo.issues[1].state == "closed"
-
-
-@pytest.mark.parametrize("verb", ["cancel", "pause", "unprotect"])
-def test_it_leaves_githubs_queue_when_told_to_stop(world, verb):
     world.repo.add_ruleset(merge_queue=True)
     world.issue()
-    world.run()
+    world.run("merging")
+    world.repo.dequeue(2)
+    assert queue_after(2) == [2] and world.worker().attempts == {"merge": 1}
 
-    world.repo.unprotect() if verb == "unprotect" else world.command(verb, 1 if verb == "cancel" else None)
-    world.step()
+    world.command("pause")
+    assert queue_after(1) == []
+    world.command("resume")
+    assert queue_after(1) == [2]
 
-    assert world.repo.merge_queue == []
+    world.repo.unprotect()
+    assert queue_after(1) == []
+    world.repo.add_ruleset(merge_queue=True)
+    assert queue_after(2) == [2]
+
+    world.command("cancel", 1)
+    assert queue_after(1) == []
 
 
+# How each fact is spoiled, and how it is put right if CI does not do that.
 LAST_MOMENT = {
-    "the base moves": lambda w: w.repo.commit("main", {"other": ""}),
-    "the base turns red": lambda w: w.repo.set_check(w.repo.tip(), "test", "failure"),
-    "the guard goes": lambda w: w.repo.unprotect(),
-    "the check fails": lambda w: w.repo.set_check(w.pull().head_sha, "test", "failure"),
-    "a writer objects": lambda w: w.repo.review(2, "CHANGES_REQUESTED"),
-    "a writer pushes": lambda w: w.repo.commit("slopd/issue-1", {"more": ""}),
-    "the label goes": lambda w: w.repo.unlabel(1, "slop"),
-    "it becomes a draft": lambda w: w.repo.set_draft(2),
-    "it is paused": lambda w: w.command("pause"),
-    "it is cancelled": lambda w: w.command("cancel", 1),
+    "the base turns red": (
+        lambda w: w.repo.set_check(w.repo.tip(), "test", "failure"),
+        lambda w: w.repo.set_check(w.repo.tip(), "test", "success"),
+    ),
+    "the guard goes": (lambda w: w.repo.unprotect(), lambda w: w.repo.protect()),
+    "the check fails": (lambda w: w.repo.set_check(w.pull().head_sha, "test", "failure"), None),
+    "it becomes a draft": (lambda w: w.repo.set_draft(2), lambda w: w.repo.set_draft(2, False)),
+    "it is paused": (lambda w: w.command("pause"), lambda w: w.command("resume")),
+    "the label goes": (lambda w: w.repo.unlabel(1, "slop"), lambda w: w.repo.label(1, "slop")),
+    "it is cancelled": (lambda w: w.command("cancel", 1), lambda w: w.command("retry", 1)),
+    "the base moves": (lambda w: w.repo.commit("main", {"other": ""}), None),
+    "a writer pushes": (lambda w: w.repo.commit("slopd/issue-1", {"more": ""}), None),
+    "a writer objects": (
+        lambda w: w.repo.review(2, "CHANGES_REQUESTED"),
+        lambda w: w.repo.review(2, "APPROVED"),
+    ),
 }
 
 
-@pytest.mark.parametrize("spoil", LAST_MOMENT.values(), ids=list(LAST_MOMENT))
-def test_every_fact_is_read_afresh_just_before_the_merge(world, spoil):
-    def when_merging(request):
+def test_every_fact_is_read_afresh_just_before_the_merge(world):
+    """One pull request passes the gate again and again, and each time another fact changes."""
+
+    def when_merging(spoil, request):
         if world.worker().status == "merging":
             world.forge.before.clear()
             spoil(world)
 
-    world.issue()
-    world.run("waiting_ci")
-    world.repo.run_ci()
-    world.forge.before.append(when_merging)
+    world.issue_with_pull()
+    for fact, (spoil, mend) in LAST_MOMENT.items():
+        world.repo.run_ci()
+        world.forge.before.append(partial(when_merging, spoil))
 
-    world.step(2)
+        world.step(2)
 
-    assert world.forge.before == [] and not any(request.path.endswith("/merge") for request in world.writes())
+        assert world.forge.before == [] and world.worker().status != "merging", fact
+        assert not any(request.path.endswith("/merge") for request in world.writes()), fact
+        if mend:
+            mend(world)
+    world.run("merged")
 
 
 def test_a_push_during_the_merge_call_is_not_merged_unjudged(world):
@@ -132,7 +151,7 @@ def test_a_push_during_the_merge_call_is_not_merged_unjudged(world):
     worker = world.run("merged")
 
     assert [r.status for r in world.writes() if r.path.endswith("/merge")] == [409, 200]
-    assert (len(world.prompts("review")), worker.attempts) == (2, {})
+    assert (len(world.prompts("review")), worker.attempts) == (2, {}) and world.repo.read("late") == ""
 
 
 def test_a_merge_that_github_keeps_refusing_is_capped(world):
