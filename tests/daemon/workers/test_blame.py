@@ -34,25 +34,18 @@ def test_a_revert_is_dropped_once_a_later_commit_has_passed(world):
     assert world.repo.read("mine") and world.repo.pulls[3].state == "closed"
 
 
-def test_a_second_incident_with_the_same_culprit_is_judged_afresh(world):
+def test_a_revert_gives_way_to_a_fix_and_a_second_incident_with_the_same_culprit_is_judged_afresh(world):
     fix = lands(world, {"fix": "1"}, "success")
     world.run()
-    assert world.repo.pulls[3].state == "closed"
+    assert (
+        world.repo.pulls[3].state == world.repo.issues[1].state == "closed" and not world.repo.pulls[3].merged
+    )
 
     for name in ("unit (old)", "test"):
         world.repo.set_check(fix, name, "failure")
-    world.run()
+    world.run("merged")
 
     assert world.repo.pulls[4].merged and world.repo.read("mine") is None
-
-
-def test_the_base_is_not_still_red_while_the_reverts_ci_runs(world):
-    world.run("merged")
-    world.step()
-    world.clock.advance(360)
-    world.step(2)
-
-    assert world.events("base.unhealed") == []
 
 
 def test_a_revert_waits_an_hour_at_most_for_a_check_left_pending(world):
@@ -62,17 +55,21 @@ def test_a_revert_waits_an_hour_at_most_for_a_check_left_pending(world):
     assert not world.repo.pulls[3].merged
 
     world.clock.advance(3600)
-    world.run()
+    world.run("merged")
 
     assert world.repo.pulls[3].merged
 
 
-def test_a_revert_stays_open_while_the_culprits_ci_runs_again(world):
+def test_a_revert_outlasts_a_rerun_of_the_culprits_ci_and_is_not_judged_before_its_own_has_ended(world):
     culprit = world.repo.tip()
     world.repo.set_check(world.repo.commit("main", {"later": "1"}), "test", "failure")
     world.repo.rerun_failed(*world.repo.suites[culprit])
     world.step(2)
 
-    world.run()
-
+    world.run("merged")
     assert world.repo.pulls[3].merged
+
+    world.step()
+    world.clock.advance(360)
+    world.step(2)
+    assert world.events("base.unhealed") == []

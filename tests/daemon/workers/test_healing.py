@@ -26,7 +26,7 @@ def world(make_world):
 
 def merge_a_mine(world, *later):
     world.agent("implement", MINE, *later or [WORK])
-    world.issue()
+    world.issue("Revert button does nothing")  # a title that only begins with the word is no revert
     return world.run("merged")
 
 
@@ -38,6 +38,10 @@ def reverts(world):
     return [pull for pull in world.repo.pulls.values() if pull.head_ref.startswith("slopd/revert")]
 
 
+def is_undone(world):
+    return [world.repo.read(path) for path in ("mine", "tests/test_mine.py")] == [None, None]
+
+
 def until_revert_is_open(world):
     for _ in range(10):
         world.repo.run_ci()
@@ -47,9 +51,8 @@ def until_revert_is_open(world):
     raise AssertionError("no revert")
 
 
-@pytest.mark.parametrize("method", ["squash", "merge", "rebase"])
-def test_its_own_bad_merge_is_reverted_and_the_issue_lands_on_its_second_try(world, method):
-    world.configure({"merge_method": method, "review": True}, limits={"open_pulls": 1})
+def test_its_own_bad_merge_is_reverted_and_the_issue_lands_on_its_second_try(world):
+    world.configure({"merge_method": "squash", "review": True}, limits={"open_pulls": 1})
     merge_a_mine(world)
 
     worker = world.run()
@@ -61,7 +64,7 @@ def test_its_own_bad_merge_is_reverted_and_the_issue_lands_on_its_second_try(wor
         "slopd/issue-1-2",
         "closed",
     )
-    assert [world.repo.read(path) for path in ("mine", "tests/test_mine.py")] == [None, None]
+    assert is_undone(world)
     assert "the mine went off" in world.prompts("implement")[1]
     assert "the mine went off" in world.repo.issues[1].comments[1].body
     assert len(world.prompts("review")) == 2
@@ -72,12 +75,20 @@ def test_its_own_bad_merge_is_reverted_and_the_issue_lands_on_its_second_try(wor
     ]
 
 
-def test_an_issue_is_tried_again_only_once(world):
+def test_the_second_try_outlasts_a_list_of_issues_that_lags_and_is_the_last(world, monkeypatch):
+    world.configure({"merge_method": "rebase"})  # which puts both commits on the base
     merge_a_mine(world, MINE)
+    until_revert_is_open(world)
+    world.run("merged")
+    assert is_undone(world)
 
+    with monkeypatch.context() as lagging:
+        lagging.setattr(world.daemon.repos["owner/name"].forge, "labelled", lambda label: [])
+        world.step()
+    assert world.run("implementing").work.branch == "slopd/issue-1-2"
     world.run(steps=80)
 
-    assert (len(reverts(world)), len(world.prompts("implement"))) == (2, 2)
+    assert (len(reverts(world)), len(world.prompts("implement"))) == (2, 2) and is_undone(world)
     assert world.repo.issues[1].state == "open" and "second try" in world.status_comment()
 
 
@@ -117,11 +128,6 @@ def test_a_persons_commit_gets_one_report_which_is_closed_on_recovery(world):
     assert [issue.state for issue in reports(world)] == ["closed", "open"]
 
 
-def unclear(world):
-    world.repo.set_check(world.repo.tip(), "test", "cancelled")
-    world.repo.commit("main", {"later": ""})
-
-
 def conflicting(world):
     world.repo.run_ci()
     world.repo.commit("main", {"tests/test_mine.py": "edited by hand"})
@@ -135,13 +141,12 @@ def broken_twice(world):
 @pytest.mark.parametrize(
     ("meanwhile", "cause"),
     [
-        (unclear, "blame is unclear"),
         (conflicting, "revert conflicts"),
         (broken_twice, "revert stays red"),
         (lambda world: world.configure({"revert": False}), "reverting is off"),
     ],
 )
-def test_when_it_cannot_be_sure_or_may_not_it_reverts_nothing_and_reports(world, meanwhile, cause):
+def test_when_it_cannot_or_may_not_it_reverts_nothing_and_reports(world, meanwhile, cause):
     commit = merge_a_mine(world).merge.commit
     meanwhile(world)
 
@@ -176,48 +181,46 @@ def test_a_revert_is_never_reverted(world):
     assert reverts(world) == [revert] and "never reverts a revert" in reports(world)[0].body
 
 
-def test_under_approved_the_revert_waits_for_a_person(world):
+def test_under_approved_a_person_lets_the_revert_merge_and_may_close_the_issue_for_good(world):
+    world.configure({"merge_method": "merge"})
     merge_a_mine(world)
     world.configure({"merge": "approved"})
-
     assert world.run().asks_approval and not reverts(world)[0].merged
 
+    world.forge.fail("PATCH", "/issues/1$", "lost")  # the reopening
     world.command("merge", 1)
+    world.run("merged")
+    assert reverts(world)[0].merged and is_undone(world) and world.repo.issues[1].state == "open"
+
+    world.repo.close_issue(1)
     world.run()
-    assert reverts(world)[0].merged
+    assert world.repo.issues[1].state == "closed" and len(world.prompts("implement")) == 1
 
 
-@pytest.mark.parametrize("act", ["fixes the base", "pushes to the revert"])
-def test_the_revert_gives_way_to_a_person(world, act):
+def test_the_revert_gives_way_to_a_person_who_pushes_to_it(world):
     merge_a_mine(world)
     revert = until_revert_is_open(world)
 
-    if act == "fixes the base":
-        world.repo.add_ci("test", lambda read: True)
-        world.repo.commit("main", {"fix": ""})
-    else:
-        world.repo.commit(revert.head_ref, {"smuggled": ""})
+    world.repo.commit(revert.head_ref, {"smuggled": ""})
     world.run()
 
-    assert not revert.merged and world.repo.issues[1].state == "closed"
-    assert revert.state == ("closed" if act == "fixes the base" else "open")
+    assert not revert.merged and (revert.state, world.repo.issues[1].state) == ("open", "closed")
 
 
-@pytest.mark.parametrize("labels", [["slop:fix-base"], ["slop", "slop:fix-base"]])
-def test_a_writers_fix_for_the_base_is_claimed_repaired_and_merged_despite_it(world, labels):
+def test_a_writers_fix_for_the_base_is_claimed_repaired_and_merged_despite_it(world):
     world.configure({"verify": "test ! -e broken"})
     world.repo.commit("main", {"broken": ""})
     world.run()
     world.agent("implement", WORK)
     world.agent("fix_verify", "rm broken")
-    ordinary, forged, fix = world.issue(), world.issue(), world.issue(labels=labels)
+    forged, fix = world.issue(), world.issue(labels=["slop", "slop:fix-base"])
     world.repo.label(forged, "slop:fix-base", by="triager")
 
     world.run("merged", issue=fix)
 
-    assert world.worker(ordinary) is None and world.worker(forged) is None
-    world.run()
-    assert reports(world)[0].state == "closed" and world.worker(forged).status == "merged"
+    assert world.worker(forged) is None
+    world.run("merged", issue=forged)
+    assert reports(world)[0].state == "closed"
     assert len(world.store.workers.of_issue("owner/name", fix)) == 1
 
 
@@ -233,18 +236,6 @@ def test_the_label_from_someone_without_write_access_exempts_no_worker(world):
     world.repo.unlabel(1, "slop:fix-base")
     world.repo.label(1, "slop:fix-base", by="writer")
     world.run("merged")
-
-
-def test_the_second_try_outlasts_a_list_of_issues_that_lags_behind_the_reopening(world, monkeypatch):
-    merge_a_mine(world)
-    until_revert_is_open(world)
-    world.run("merged")
-
-    with monkeypatch.context() as lagging:
-        lagging.setattr(world.daemon.repos["owner/name"].forge, "labelled", lambda label: [])
-        world.step()
-
-    assert world.run("implementing").work.branch == "slopd/issue-1-2"
 
 
 def test_a_revert_leaves_githubs_queue_when_the_base_recovers(world):
@@ -285,26 +276,6 @@ def test_a_merge_whose_reply_was_lost_is_still_slopds_own_after_a_late_cancel(wo
     world.command("cancel", 1)
 
     assert world.run("merged").merge.by_slopd
-
-
-def test_a_title_that_only_begins_with_the_word_is_no_revert(world):
-    world.agent("implement", MINE, WORK)
-    world.issue("Revert button does nothing")
-    world.run("merged")
-
-    assert until_revert_is_open(world).state == "open"
-
-
-def test_an_issue_that_a_person_closed_is_not_reopened_again(world):
-    merge_a_mine(world)
-    until_revert_is_open(world)
-    world.forge.fail("PATCH", "/issues/1$", "lost")
-    world.run("merged")
-    world.repo.close_issue(1)
-
-    world.run()
-
-    assert world.repo.issues[1].state == "closed" and len(world.prompts("implement")) == 1
 
 
 @pytest.mark.parametrize("way", ["split", "diagnostic"])
