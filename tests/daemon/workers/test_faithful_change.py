@@ -49,11 +49,14 @@ def restart_during_the_run(world):
     world.stop()
 
 
-def test_a_file_that_the_agent_untracked_stays_untracked(world):
-    world.repo.commit("main", {"local.cfg": "mine\n"})
-    world.agent("implement", "git rm -q --cached local.cfg; echo local.cfg > .gitignore; git commit -qm Go")
+def test_the_agent_may_untrack_a_file_and_move_markers_that_the_base_holds(world):
+    world.repo.commit(
+        "main", {"local.cfg": "mine\n", "sample": "<<<<<<< ours\na\n=======\nb\n>>>>>>> theirs\n"}
+    )
+    untrack = "git rm -q --cached local.cfg; echo local.cfg > .gitignore; git commit -qm Go"
+    world.agent("implement", f"{untrack}; git mv sample moved")
 
-    assert pushed_paths(world) == [".gitignore", "local.cfg"]
+    assert pushed_paths(world) == [".gitignore", "local.cfg", "moved", "sample"]
 
 
 def test_only_setups_own_files_are_left_out_whether_or_not_the_agent_commits(world):
@@ -114,28 +117,26 @@ def test_a_stash_is_saved_before_its_worktree_goes(world):
     assert "stashed\n" in saved(world, "app.txt")
 
 
-@pytest.mark.parametrize(
-    ("script", "words"),
-    [
-        (STASH_CLASH, "conflict markers to `app.txt`"),
-        ("echo data > model.bin", "`model.bin` is under Git LFS"),
-        ("echo plain > a.secret", "`a.secret` is under the filter git-crypt"),
-        ("git init -q vendor; echo code > vendor/code", "`vendor` is a git repository"),
-        ("git add -A; git commit -qm One; git rebase -q -x false HEAD~ || true", "middle of a rebase"),
-    ],
-    ids=["markers", "lfs", "crypt", "nested", "rebase"],
-)
-def test_what_git_cannot_carry_stops_the_worker_with_its_work_saved(world, script, words):
+def test_what_git_cannot_carry_stops_the_worker_with_its_work_saved_and_a_retry_starts_clean(world):
+    obstacles = {
+        "conflict markers to `app.txt`": STASH_CLASH,
+        "`model.bin` is under Git LFS": "echo data > model.bin",
+        "`a.secret` is under the filter git-crypt": "echo plain > a.secret",
+        "`vendor` is a git repository": "git init -q vendor; echo code > vendor/code",
+        "middle of a rebase": "git add -A; git commit -qm One; git rebase -q -x false HEAD~ || true",
+    }
     world.repo.commit("main", {".gitattributes": f"{LFS}*.secret filter=git-crypt\n"})
-    world.agent("implement", f"{WORK}; {script}", "touch clean")
     world.issue()
+    for turn, (words, script) in enumerate(obstacles.items()):
+        world.agent("implement", f"echo {turn} >> work; {script}")
 
-    assert words in explain(world.run("failed").reason).text
+        assert words in explain(world.run("failed").reason).text
 
-    assert world.repo.branches() == ["main"] and "work on 1\n" in saved(world, "issue-1.txt")
-    world.command("retry", 1)
+        assert world.repo.branches() == ["main"] and f"{turn}\n" in saved(world, "work")
+        world.command("retry", 1)
+    world.agent("implement", "touch clean")
     world.run("waiting_ci", ci=False)
-    assert (pushed(world, "issue-1.txt"), pushed(world, "clean")) == (None, "")
+    assert (pushed(world, "work"), pushed(world, "clean")) == (None, "")
 
 
 def test_no_role_pushes_conflict_markers(world):
@@ -145,13 +146,6 @@ def test_no_role_pushes_conflict_markers(world):
 
     assert "conflict markers" in explain(world.run("failed").reason).text
     assert world.repo.read("app.txt", "slopd/issue-1") == FILES["app.txt"]
-
-
-def test_markers_that_the_base_holds_may_move(world):
-    world.repo.commit("main", {"sample": "<<<<<<< ours\na\n=======\nb\n>>>>>>> theirs\n"})
-    world.agent("implement", "git mv sample moved")
-
-    assert pushed_paths(world) == ["moved", "sample"]
 
 
 def test_lfs_files_that_setup_pulled_stay_pulled_and_merge_as_pointers(world):
@@ -185,43 +179,43 @@ def test_what_verify_rewrites_on_the_base_too_is_explained(world):
 
 
 def test_a_binary_conflict_is_unresolved_until_a_resolver_chooses(world):
+    world.configure(limits={"attempts": 2})
     world.agent("implement", r"printf 'ours\0' > picture")
     world.agent("resolve_conflict", "exit 1", "git add -A; exit 1", "true")
     world.issue()
     world.run("implementing")
     world.repo.commit("main", {"picture": "theirs\0"})
 
-    assert world.run().status == "failed" and len(world.prompts("resolve_conflict")) >= 3
+    assert world.run("failed") and len(world.prompts("resolve_conflict")) >= 3
 
     world.agent("resolve_conflict", "git checkout --theirs picture; touch note")
     world.command("retry", 1)
-    world.run("merged")
-    assert world.repo.read("picture") == "theirs\0"
+    world.run("waiting_ci")
+    assert pushed(world, "picture") == "theirs\0"
 
 
 def test_a_crashed_run_has_answered_nothing(world):
-    world.configure({"merge": "approved"}, limits={"attempts": 1})
+    world.configure(limits={"attempts": 1})
     world.agent("address", "touch half; exit 1")
-    world.issue()
-    number = world.run("waiting_merge").pull
-    world.repo.comment(number, "Not like this.", by="writer")
+    world.issue_with_pull()
+    world.repo.comment(2, "Not like this.", by="writer")
 
     assert world.run().status == "failed"
     assert not any("Changed in" in comment.body for comment in world.pull().comments)
 
     world.agent("address", "touch whole")
     world.command("retry", 1)
-    world.run()
+    world.run("in_address")
+    world.step()
     assert [world.repo.read(name, "slopd/issue-1") for name in ("half", "whole")] == [None, ""]
 
 
-@pytest.mark.parametrize("role", ["implement", "fix_verify"])
-def test_a_crashed_run_is_made_again_without_what_it_left(world, role):
+def test_crashed_work_and_a_crashed_repair_are_made_again_without_what_they_left(world):
     world.configure({"verify": "test ! -e broken"})
-    world.agent("implement", f"{WORK}; touch broken")
-    world.agent(role, "rm -f broken; touch half; exit 1", "rm -f broken; touch whole")
+    world.agent("implement", "touch half-work; exit 1", "touch work broken")
+    world.agent("fix_verify", "rm broken; touch half-repair; exit 1", "rm broken; touch repair")
 
-    assert {"half", "whole"} & {*pushed_paths(world)} == {"whole"}
+    assert pushed_paths(world) == ["repair", "work"]
 
 
 def test_a_repair_that_timed_out_is_not_pushed_by_a_retry(world):
@@ -243,18 +237,14 @@ def test_a_repair_that_timed_out_is_not_pushed_by_a_retry(world):
 
 
 def test_random_operations_merge_as_plain_git_would_commit_them(world):
-    copy, merges = world.scripts / "copy", 0
-    world.agent("implement", BASE)
-    world.issue()
-    world.run("merged")
-    for seed in range(100, 105):
-        world.agent("implement", f"{script_for(seed)}\nrm -rf {copy}; cp -a . {copy}")
-        worker = world.run(issue=world.issue())
+    """tests/workspace/test_like_plain_git.py tries many more seeds, as far as the commit."""
+    copy = world.scripts / "copy"
+    for script in (BASE, script_for(100), script_for(101)):
+        world.agent("implement", f"{script}\nrm -rf {copy}; cp -a . {copy}")
+
+        world.run("merged", issue=world.issue())
+
         plain = subprocess.check_output(
             "git add -A 2>/dev/null; git write-tree", shell=True, cwd=copy, text=True
         )
-
-        if worker.status == "merged":
-            merges += 1
-            assert world.daemon.repos["owner/name"].clone.tree(world.repo.tip()) == plain.strip(), seed
-    assert merges >= 3
+        assert world.daemon.repos["owner/name"].clone.tree(world.repo.tip()) == plain.strip(), script

@@ -52,39 +52,35 @@ def leaks(world, secret=SECRET):
     return holding(secret, files) + [text for text in texts if secret in text]
 
 
-FINDINGS = {
-    "secret": (f"echo {SECRET} > leak", "leak holds a secret"),
-    "encoded secret, removed": (f"echo is {SECRET} | base64 > leak; {THEN_REMOVED}", "leak holds a secret"),
-    "name": (f"touch leak-{SECRET}", "in its name"),
-    "large file, removed": (
-        f"head -c {LARGEST_FILE + 1} /dev/zero > leak; {THEN_REMOVED}",
-        "The file leak is larger than 50 MB.",
-    ),
-}
+FINDINGS = [
+    (f"echo {SECRET} > leak", "leak holds a secret"),
+    (f"touch leak-{SECRET}", "in its name"),
+    (f"echo is {SECRET} | base64 > leak; {THEN_REMOVED}", "leak holds a secret"),
+    (f"head -c {LARGEST_FILE + 1} /dev/zero > leak; {THEN_REMOVED}", "The file leak is larger than 50 MB."),
+]
 
 
-@pytest.mark.parametrize(("script", "words"), FINDINGS.values(), ids=FINDINGS)
-def test_a_finding_stops_the_push_and_a_retry_starts_clean(world, script, words):
-    world.agent("implement", f"{WORK}; {script}", WORK)
+def test_each_finding_stops_the_push_and_a_retry_starts_clean(world):
     world.issue()
+    for script, words in FINDINGS:
+        world.agent("implement", f"{WORK}; {script}")
 
-    reason = explain(world.run("failed").reason).text
-    world.step()
+        reason = explain(world.run("failed").reason).text
 
-    assert reason.startswith("The push was stopped: ") and words in reason
-    assert words in world.status_comment()
+        assert reason.startswith("The push was stopped: ") and words in reason, script
+        assert words in world.status_comment() and leaks(world) == [], script
+        world.command("retry", 1)
     assert not any("git-receive-pack" in request.path for request in world.forge.requests)
-    world.command("retry", 1)
+    world.agent("implement", WORK)
     head = world.run("waiting_ci", ci=False).work.head
     (repo,) = world.daemon.repos.values()
     assert "leak" not in repo.clone.git("rev-list", "--objects", head).text
     assert leaks(world) == []
 
 
-@pytest.mark.parametrize("then", ["", THEN_REMOVED], ids=["kept", "removed"])
-def test_a_new_private_key_waits_for_a_writer_before_the_push(world, then):
+def test_a_new_private_key_waits_for_a_writer_before_the_push(world):
     world.configure({"review": False})
-    world.agent("implement", f"{WORK}; echo '{KEY}' > leak; {then}")
+    world.agent("implement", f"{WORK}; echo '{KEY}' > leak")
     world.issue()
 
     worker = world.run()
@@ -95,7 +91,7 @@ def test_a_new_private_key_waits_for_a_writer_before_the_push(world, then):
     world.run("merged")
 
 
-def test_an_approval_does_not_cover_a_key_that_came_after_it(world):
+def test_an_approval_does_not_cover_a_key_that_came_after_it_though_a_later_commit_removes_it(world):
     world.configure({"merge": "approved", "review": False})
     world.agent("implement", f"{WORK}; touch broken")
     world.agent("fix_ci", f"echo '{KEY}' > leak; {THEN_REMOVED}; touch other")
@@ -108,6 +104,9 @@ def test_an_approval_does_not_cover_a_key_that_came_after_it(world):
     worker = world.run()
 
     assert worker.asks_approval and worker.work.head != worker.work.pushed
+    assert "a new private key in `leak`" in explain(worker.reason).text
+    assert world.command("merge", 1).fate == "done"
+    assert world.run("waiting_ci").work.pushed == worker.work.head
 
 
 def test_a_key_that_the_base_holds_is_no_leak(world):
@@ -116,7 +115,7 @@ def test_a_key_that_the_base_holds_is_no_leak(world):
     world.agent("implement", "cat app.txt tests/server.key > tests/bundle.pem")
     world.issue()
 
-    world.run("merged")
+    world.run("waiting_ci")
 
 
 def test_a_key_that_slopd_knows_never_goes_however_it_is_wrapped(world):
