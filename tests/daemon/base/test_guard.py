@@ -79,11 +79,14 @@ def test_pull_requests_only_need_no_guard_and_idle_for_free(world):
 
 def test_missing_classic_protection_is_asked_for_every_ten_minutes_and_before_a_merge(make_world):
     world = make_world(protect=False)
+    world.configure({"review": False})
     world.repo.add_ruleset()
     world.step()
     charged = world.forge.charged
 
-    world.step(19)
+    world.step(2)
+    world.clock.advance(480)
+    world.step()
     assert (asked_for_classic(world), world.forge.charged) == (1, charged)
     world.step()
     assert asked_for_classic(world) == 2

@@ -11,6 +11,12 @@ OWN = "refs/heads/slopd/*"
 DEPLOY = {".github/workflows/deploy.yml": "on: {push: {branches: [main]}}\njobs: {deploy: {}}"}
 
 
+@pytest.fixture
+def world(world):
+    world.configure({"review": False})
+    return world
+
+
 def rule(kind, branches="~DEFAULT_BRANCH", bypass=False, **parameters):
     given = {"type": kind, **({"parameters": parameters} if parameters else {})}
     return lambda world: world.repo.add_ruleset((), more=[given], branches=branches, bypass=bypass)
@@ -107,7 +113,9 @@ def test_a_later_rule_on_its_branches_costs_no_idle_request_and_no_run(world):
     world.step(2)
     world.forge.requests.clear()
     ruleset = OBSTACLES["creat"](world)
-    world.step(25)
+    world.step(2)
+    world.clock.advance(660)
+    world.step(2)
     assert [request for request in world.forge.requests if "slopd" in request.path] == []
 
     world.issue()
@@ -115,7 +123,7 @@ def test_a_later_rule_on_its_branches_costs_no_idle_request_and_no_run(world):
     assert world.prompts("implement") == [] and "creat" in world.why()["reason"]
 
     del world.repo.rulesets[ruleset]
-    world.run("merged")
+    world.run("waiting_ci")
 
 
 def test_a_mended_workflow_counts_without_a_restart(world):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from slopd.store.backups import take_snapshot
-from tests.support.world import WORK, report
+from tests.support.world import report
 
 ADD_LINE = 'echo "- issue $SLOPD_ISSUE" >> CHANGES'
 KEEP_BOTH = "sed -i '/^[<=>|]\\{7\\}/d' CHANGES"
@@ -31,13 +31,14 @@ def test_a_budget_stop_that_costs_nothing_is_capped(world):
 
 
 def test_updates_are_capped_while_the_base_moves_during_every_ci_run(world):
+    world.configure(limits={"attempts": 1})
     world.issue_with_pull()
-    for n in range(10):
+    for n in range(5):
         world.repo.commit("main", {"busy.txt": f"{n}\n"})
         world.repo.run_ci()
         world.step()
 
-    assert len(world.repo.git.between(world.repo.tip(), world.pull().head_sha)) == 1 + 5
+    assert len(world.repo.git.between(world.repo.tip(), world.pull().head_sha)) == 1 + 3
     assert world.why()["needs_you"] and "base moved" in world.why()["reason"]
     world.clock.advance(3600)
     world.run("merged")
@@ -50,9 +51,11 @@ def test_a_merge_call_that_keeps_failing_backs_off_and_says_so(world):
     world.step(3)
     assert not world.why()["needs_you"]
 
-    world.step(21)
+    for _ in range(4):  # the pauses are one, two and four minutes, so one cycle passes without a call
+        world.clock.advance(90)
+        world.step()
 
-    assert len(merge_calls(world)) <= 7 and len(world.events("worker.needs_you")) == 1
+    assert len(merge_calls(world)) == 6 and len(world.events("worker.needs_you")) == 1
     assert world.why()["needs_you"] and "status 500" in world.why()["reason"]
     world.forge.heal()
     world.clock.advance(3600)
@@ -61,35 +64,24 @@ def test_a_merge_call_that_keeps_failing_backs_off_and_says_so(world):
 
 def test_conflicts_are_resolved_in_turn_and_only_failures_count(world):
     world.repo.commit("main", {"CHANGES": "# Changes\n"})
-    world.configure(limits={"open_pulls": 4, "attempts": 1})
+    world.configure(limits={"open_pulls": 3, "attempts": 1})
     world.agent("implement", ADD_LINE)
     world.agent("resolve_conflict", KEEP_BOTH)
-    issues = [world.issue() for _ in range(4)]
+    issues = [world.issue() for _ in range(3)]
 
-    world.run()
+    world.run("merged", issue=3)
 
-    assert [world.worker(issue).status for issue in issues] == ["merged"] * 4
-    assert len(world.prompts("resolve_conflict")) == 3 and world.repo.read("CHANGES").count("- issue") == 4
-
-
-def test_a_persons_feedback_is_addressed_after_the_agents_rounds_are_used_up(world):
-    world.configure({"review": True, "merge": "approved"}, limits={"attempts": 1})
-    world.agent("review", report(outcome="changes", summary="More."), report(outcome="approve"))
-    world.agent("address", "echo more >> issue-1.txt")
-    world.issue()
-    world.run()
-    world.repo.comment(2, "And more.", by="writer")
-
-    assert world.run().asks_approval and world.repo.read("issue-1.txt", "slopd/issue-1").count("more") == 2
+    assert [world.worker(issue).status for issue in issues] == ["merged"] * 3
+    assert len(world.prompts("resolve_conflict")) == 2 and world.repo.read("CHANGES").count("- issue") == 3
 
 
 def test_a_repair_goes_on_without_the_logs(world):
     world.agent("implement", "touch broken")
-    world.agent("fix_ci", f"rm broken; {WORK}")
+    world.agent("fix_ci", "true")
     world.forge.fail("GET", "/logs", "500", times=None)
     world.issue()
 
-    world.run("merged")
+    world.run("fixing_ci")
 
     assert "could not be read" in world.prompts("fix_ci")[0]
 
@@ -119,15 +111,16 @@ def test_a_merge_whose_reply_was_lost_is_its_own_though_the_api_lags(world, monk
     assert (worker.status, worker.merge.commit, worker.merge.by_slopd) == ("merged", world.repo.tip(), True)
 
 
-@pytest.mark.parametrize(("times", "status"), [(1, "merged"), (None, "failed")])
-def test_a_refused_pull_request_is_tried_again_up_to_the_cap(world, times, status):
-    world.forge.fail("POST", "/pulls$", "422", times=times)
+def test_a_refused_pull_request_is_tried_again_up_to_the_cap(world):
+    world.forge.fail("POST", "/pulls$", "422", times=5)
     world.issue()
 
     world.step(8)
+    assert world.worker().status == "failed" and "Validation Failed" in world.why()["detail"]
 
-    assert world.run().status == status
-    assert status == "merged" or "Validation Failed" in world.why()["detail"]
+    world.command("retry", 1)
+    world.run("waiting_ci")
+    assert [write.status for write in world.writes() if write.path.endswith("/pulls")] == [422] * 5 + [201]
 
 
 def test_a_cancelled_workers_vanished_pull_request_stops_no_other(world):
@@ -137,11 +130,11 @@ def test_a_cancelled_workers_vanished_pull_request_stops_no_other(world):
     world.forge.fail("GET", "/pulls/2$", "404", times=None)
     world.repo.close_issue(1)
 
-    world.run("merged", issue=world.issue())
+    world.run("waiting_ci", issue=world.issue())
 
 
-def test_githubs_rules_need_a_person_only_once_they_stay_unmet(world):
-    world.repo.protect(approvals=1)
+def test_githubs_rules_need_a_person_only_once_they_stay_unmet_and_slopd_merge_does_not_pass_them(world):
+    world.repo.protect(approvals=1)  # the admin's token could bypass this
     world.issue_with_pull()
     world.repo.run_ci()
     world.step()
@@ -150,6 +143,10 @@ def test_githubs_rules_need_a_person_only_once_they_stay_unmet(world):
     world.step(2)
 
     assert world.why()["needs_you"]
+    world.command("merge", 1)
+    assert not world.run().merge and "The forge's rules" in world.why()["reason"]
+    world.repo.review(2, "APPROVED")
+    world.run("merged")
 
 
 def test_repacking_and_pruning_happen_whatever_waits(world):

@@ -2,12 +2,15 @@
 
 from slopd.rules.core.text import marked
 
+NO_RUNS = {"min_free_disk": "1000000GB"}  # issues are claimed all the same
+
 
 def claimed(world):
     return [event.issue for event in world.events("worker.claimed")]
 
 
 def test_only_a_writers_label_on_text_that_no_stranger_changed_since_is_trusted(world):
+    world.configure(limits=NO_RUNS)
     repo = world.repo
     by_template = world.issue(author="stranger")
     by_triager, edited, renamed, covered, vouched, improved = (
@@ -88,7 +91,7 @@ def test_a_token_that_may_not_ask_who_writes_claims_nothing_and_does_not_keep_as
 
 
 def test_priority_goes_before_age_within_the_limit_of_open_pulls(world):
-    world.configure(limits={"open_pulls": 3})
+    world.configure(limits={"open_pulls": 3, **NO_RUNS})
     for labels in (["priority:low"], [], [], ["Priority: High"], ["P0"]):
         world.issue(labels=["slop", *labels])
 
@@ -117,20 +120,6 @@ def test_pull_requests_diagnostics_and_blocked_issues_are_skipped(world):
     assert claimed(world) == [blocked]
 
 
-def test_an_open_pull_request_is_adopted_with_its_status_comment(world):
-    world.configure({"review": False})
-    world.issue()
-    world.run("waiting_ci", ci=False)
-    world.stop()
-    for path in world.home.path.glob("slopd.db*"):
-        path.unlink()
-
-    world.run("merged")
-
-    assert list(world.repo.pulls) == [2] and len(world.prompts("implement")) == 1
-    assert "merged" in world.status_comment()
-
-
 def test_a_forks_branch_of_the_same_name_is_not_adopted(world):
     world.issue()
     theirs = world.repo.open_pull("slopd/issue-1", by="stranger", fork="stranger")
@@ -139,20 +128,6 @@ def test_a_forks_branch_of_the_same_name_is_not_adopted(world):
 
     assert worker.pull != theirs and worker.work.branch == "slopd/issue-1"
     assert world.repo.read("from-a-fork.txt", worker.work.branch) is None
-
-
-def test_after_a_closed_pull_request_only_a_new_label_starts_a_new_try(world):
-    world.issue()
-    world.repo.close_pull(world.run("waiting_ci", ci=False).pull)
-    world.step(4)
-    assert claimed(world) == [1]
-
-    world.repo.unlabel(1, "slop")
-    world.repo.label(1, "slop")
-    worker = world.run("waiting_ci", ci=False)
-
-    assert (worker.work.branch, worker.pull) == ("slopd/issue-1-2", 3)
-    assert "#3" in world.status_comment()
 
 
 def test_an_issue_that_waits_for_its_next_try_is_shown_as_queued(world):

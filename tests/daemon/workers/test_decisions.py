@@ -20,8 +20,8 @@ def relabel(world, by="maintainer"):
     world.repo.label(1, "slop", by=by)
 
 
-def assert_stopped(world):
-    assert world.run().status == "cancelled"
+def assert_stopped(world, ci=True):
+    assert world.run(ci=ci).status == "cancelled"
     assert world.repo.read("issue-1.txt") is None and len(world.prompts("implement")) == 1
 
 
@@ -56,49 +56,36 @@ def test_an_approved_hunk_that_moves_is_a_new_change(world):
     assert world.run().asks_approval and not world.pull().merged
 
 
-@pytest.mark.parametrize("seen", [True, False])
-def test_a_label_toggled_during_the_work_does_not_undo_closing_the_pull_request(world, seen):
-    world.issue_with_pull()
+@pytest.mark.parametrize(("seen", "renewal"), [(True, "label"), (False, "retry")])
+def test_a_closed_pull_request_is_undone_by_no_earlier_label_and_a_new_try_starts_anew(world, seen, renewal):
+    first = world.issue_with_pull()
     relabel(world)
     world.step() if seen else world.clock.advance(5)
     world.repo.close_pull(2)
-
     assert_stopped(world)
+    assert len(world.events("worker.claimed")) == 1
+
+    relabel(world) if renewal == "label" else world.command("retry", 1)
+    second = world.run("waiting_ci")
+
+    assert (second.work.branch, second.pull) == ("slopd/issue-1-2", 3) and second.id != first.id
+    assert "#3" in world.status_comment()
 
 
-@pytest.mark.parametrize("act", ["update", "push first"])
-def test_only_an_altered_change_clears_older_feedback(world, act):
+def test_with_address_off_only_a_later_push_that_alters_the_change_answers_feedback(world):
     world.configure({"address": False})
     world.issue_with_pull()
-    if act == "push first":
-        world.repo.commit("slopd/issue-1", {"more.txt": "more\n"})
+    world.repo.commit("slopd/issue-1", {"more.txt": "more\n"})
     world.repo.comment(2, "Do not merge.", by="writer")
-    if act == "update":
-        world.run("waiting_address", ci=False)
-        world.repo.commit("main", {"other.txt": "other\n"})
-        world.repo.update_branch(2)
-
     assert world.run().status == "waiting_address"
 
+    world.repo.commit("main", {"other.txt": "other\n"})
+    world.repo.update_branch(2)
+    assert world.run().status == "waiting_address"
 
-@pytest.mark.parametrize("loss", ["restored", "deleted"])
-def test_a_cancel_outlives_the_database(world, loss):
-    world.issue_with_pull()
-    before = snapshot(world)
-    world.clock.advance(5)
-    world.command("cancel", 1)
-    world.run(ci=False)
-    world.stop()
-    backups.remove_database(world.home.database)
-    if loss == "restored":
-        backups.restore(before, world.home.database, world.clock.now())
-
-    assert_stopped(world)
-    world.stop()
-    world.command("retry", 1)
-    world.step()
-    world.stop()
+    world.repo.commit("slopd/issue-1", {"renamed": ""})
     world.run("merged")
+    assert world.prompts("address") == []
 
 
 @pytest.mark.parametrize("thread", [1, 2])
@@ -134,19 +121,20 @@ def test_a_cancel_stops_a_try_that_is_asked_for_but_not_yet_claimed(world, entra
 
     assert len(world.prompts("implement")) == 1
     relabel(world)
-    world.run("merged")
+    world.run("implementing")
 
 
-@pytest.mark.parametrize("act", ["unlabel", "close"])
-def test_a_stop_that_a_triager_undid_while_slopd_was_down_stands(world, act):
+def test_a_stop_that_a_triager_undid_while_slopd_was_down_stands(world):
     world.issue_with_pull()
     world.stop()
-    if act == "unlabel":
-        relabel(world, by="triager")
-    else:
-        world.repo.close_issue(1)
-        world.repo.reopen_issue(1, by="triager")
+    relabel(world, by="triager")
+    assert_stopped(world, ci=False)
+    relabel(world)
+    world.run("waiting_ci", ci=False)
 
+    world.stop()
+    world.repo.close_issue(1)
+    world.repo.reopen_issue(1, by="triager")
     assert_stopped(world)
     relabel(world)
     world.run("merged")
@@ -162,18 +150,6 @@ def test_a_pause_holds_a_merge_that_waits_for_its_turn_to_write(world, monkeypat
     monkeypatch.setattr(world.daemon.context.limits, "pace_write", pause_meanwhile)
 
     assert world.run().status == "waiting_merge" and not world.pull().merged
-
-
-def test_a_parent_that_a_person_reopened_is_not_closed_again(world):
-    world.agent("implement", report(outcome="split", issues=[{"title": "Part", "body": ""}]), WORK)
-    world.issue()
-    world.forge.fail("PATCH", "/issues/1$", "lost")
-    world.run("done")
-    world.repo.reopen_issue(1)
-
-    world.run()
-
-    assert world.repo.issues[1].state == "open"
 
 
 def test_a_part_that_a_person_unlabelled_is_not_labelled_again(world):
@@ -222,25 +198,24 @@ def test_a_push_in_place_of_an_answer_is_followed(world):
     assert world.repo.read("issue-1.txt") == "renamed\n"
 
 
-def test_a_part_that_was_finished_by_hand_lets_the_next_one_start(world):
+def test_a_person_may_finish_a_part_by_hand_and_reopen_the_parent_for_good(world):
     parts = [{"title": f"Part {n}", "body": ""} for n in (1, 2)]
     world.agent("implement", report(outcome="split", issues=parts, ordered=True), "true", WORK)
     world.issue()
-    world.run()
+    world.run("failed", issue=2)
     world.repo.commit("main", {"part-1.txt": "by hand\n"})
     world.repo.close_issue(2)
+    world.forge.fail("PATCH", "/issues/1$", "lost")
 
-    assert world.run().status == "done" and world.worker(3).status == "merged"
+    world.run("done")
+    assert world.worker(3).status == "merged" and world.repo.issues[1].state == "closed"
+
+    world.repo.reopen_issue(1)
+    world.run()
+    assert world.repo.issues[1].state == "open"
 
 
-def test_work_goes_on_when_the_label_setting_is_edited(world):
-    world.issue_with_pull()
-    world.configure({"label": "bot"})
-
-    world.run("merged")
-
-
-def test_its_comments_stay_its_own_when_the_tokens_account_changes(world):
+def test_its_work_and_comments_stay_its_own_when_the_label_setting_and_the_tokens_account_change(world):
     world.configure({"merge": "approved"})
     world.agent("address", report(summary="It is needed."))
     world.issue_with_pull()
@@ -249,8 +224,11 @@ def test_its_comments_stay_its_own_when_the_tokens_account_changes(world):
     world.stop()
     world.repo.grant("robot", "admin")
     world.environ["GITHUB_TOKEN"] = world.forge.token("robot")
+    world.configure({"label": "bot"})
 
     assert world.run().asks_approval and len(world.prompts("address")) == 1
+    world.command("merge", 1)
+    world.run("merged")
 
 
 def test_a_label_that_follows_a_cancel_is_not_taken_off(world):

@@ -58,7 +58,7 @@ def test_what_a_person_has_edited_stands_and_merges(world):
     )
 
 
-def test_it_knows_its_words_without_the_database_and_a_bots_edit_is_no_persons(world):
+def test_it_knows_its_pull_request_and_words_without_the_database_and_a_bots_edit_is_no_persons(world):
     world.agent("address", MORE + report(summary="Done.", title="Cache it twice", description="Two files."))
     world.issue_with_pull()
     world.stop()
@@ -71,6 +71,8 @@ def test_it_knows_its_words_without_the_database_and_a_bots_edit_is_no_persons(w
 
     assert "Two files." in world.pull().body and "A bot's summary." in world.pull().body
     assert last_message(world) == "Cache it twice (#2)\n\nTwo files.\n\nIssue: #1"
+    assert list(world.repo.pulls) == [2] and len(world.prompts("implement")) == 1
+    assert "merged" in world.status_comment()
 
 
 def test_a_new_title_alone_is_a_repair_even_where_an_edit_starts_no_check(world):

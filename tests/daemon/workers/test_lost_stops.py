@@ -22,9 +22,15 @@ def delete_database(world):
     backups.remove_database(world.home.database)
 
 
-def assert_stopped_until_retried(world):
+def assert_stopped_until_retried(world, restarts=False):
     assert world.run().status == "cancelled" and world.repo.read("issue-1.txt") is None
+    assert len(world.prompts("implement")) == 1
+    if restarts:  # after which the forge is asked for a forgotten cancel again
+        world.stop()
     world.command("retry", 1)
+    if restarts:
+        world.step()
+        world.stop()
     world.run("merged")
 
 
@@ -36,7 +42,7 @@ def test_a_cancel_answers_a_label_that_slopd_had_not_seen_yet(world):
     world.step()
     delete_database(world)
 
-    assert_stopped_until_retried(world)
+    assert_stopped_until_retried(world, restarts=True)
 
 
 def test_a_cancel_that_was_acknowledged_but_not_yet_shown_outlives_the_database(world):
@@ -71,7 +77,7 @@ def test_a_cancel_outlives_a_restore_whose_first_cycle_cannot_look(world, obstac
     world.step()
     world.repo.protect()
 
-    assert_stopped_until_retried(world)
+    assert_stopped_until_retried(world, restarts=obstacle == "no guard")
 
 
 def test_a_retry_that_is_heard_late_does_not_undo_a_later_cancel(world):

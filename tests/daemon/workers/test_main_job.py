@@ -7,9 +7,13 @@ from tests.support.model import ScriptedModel, pinned_agent, prompt_of
 from tests.support.world import WORK, report
 
 
-def test_a_labelled_issue_is_merged_closed_and_tidied_up(world):
+def test_a_labelled_issue_awaits_ci_at_no_cost_in_quota_and_is_merged_closed_and_tidied_up(world):
     world.configure({"setup": "echo ready > made-by-setup", "verify": "test -f made-by-setup"})
-    world.issue()
+    world.issue_with_pull()
+    world.step()
+    writes, charged = len(world.writes()), world.forge.charged
+    world.step(5)
+    assert (len(world.writes()), world.forge.charged) == (writes, charged)
 
     worker = world.run()
 
@@ -134,7 +138,6 @@ def test_instructions_come_from_the_base_and_not_from_the_branch(world):
 @pytest.mark.parametrize(
     ("spoil", "parents"),
     [
-        (lambda repo: setattr(repo, "allow_squash", False), 2),
         (lambda repo: repo.add_ruleset(merge_methods=["merge"]), 2),
         (lambda repo: (setattr(repo, "allow_squash", False), repo.protect(linear=True)), 1),
     ],
@@ -171,14 +174,3 @@ def test_a_deleted_status_comment_is_posted_anew_and_a_copied_marker_is_left_alo
 
     stranger, own = world.repo.issues[1].comments
     assert stranger.body.endswith("mine") and "merged" in own.body
-
-
-def test_a_waiting_pull_request_costs_no_quota(world):
-    world.issue()
-    world.run("waiting_ci", ci=False)
-    world.step()
-    writes, charged = len(world.writes()), world.forge.charged
-
-    world.step(5)
-
-    assert (len(world.writes()), world.forge.charged) == (writes, charged)

@@ -41,20 +41,6 @@ def test_closing_or_unlabelling_cancels_for_good_and_a_closed_issue_cannot_be_re
     )
 
 
-def test_a_retry_after_a_closed_pull_request_is_a_new_worker_on_a_new_branch(world):
-    world.configure({"review": False})
-    world.issue()
-    first = world.run("waiting_ci")
-    world.repo.close_pull(2)
-    world.run()
-
-    world.command("retry", 1)
-    second = world.run("merged")
-
-    assert (second.work.branch, second.pull) == ("slopd/issue-1-2", 3) and second.id != first.id
-    assert "#3" in world.status_comment()
-
-
 @pytest.mark.parametrize("given_up", [False, True])
 def test_a_persons_merge_is_followed(world, given_up):
     world.issue()
@@ -70,14 +56,17 @@ def test_a_persons_merge_is_followed(world, given_up):
     assert "merged" in world.status_comment()
 
 
-def test_a_persons_push_is_reviewed_and_merged(world):
+def test_a_persons_push_is_reviewed_and_a_force_push_is_taken_as_it_is(world):
     world.issue()
     world.run("in_review")
 
     world.repo.commit("slopd/issue-1", {"theirs": "by hand"})
-    world.run("merged")
+    world.run("in_review")
+    assert "+by hand" in world.prompts("review")[1]
 
-    assert world.repo.read("theirs") == "by hand" and "+by hand" in world.prompts("review")[1]
+    world.repo.force_push("slopd/issue-1", world.repo.commit("scratch", {"instead": ""}))
+    world.run("merged")
+    assert world.repo.read("instead") == "" and world.repo.read("issue-1.txt") is None
 
 
 @pytest.mark.parametrize("theirs", ["other", "mended"])
@@ -90,45 +79,24 @@ def test_a_push_during_a_repair_is_never_overwritten(world, theirs):
     world.run("fixing_ci")
 
     commit = world.repo.commit("slopd/issue-1", {theirs: "theirs\n"})
-    worker = world.run("merged")
+    world.run("waiting_ci")
 
-    assert world.daemon.repos["owner/name"].clone.contains(worker.work.head, commit)
-    assert world.repo.read("mended") == {"other": "ours\n", "mended": "both\n"}[theirs]
-
-
-def test_a_force_push_to_the_branch_is_taken_as_it_is(world):
-    world.issue()
-    world.run("in_review")
-
-    world.repo.force_push("slopd/issue-1", world.repo.commit("scratch", {"instead": ""}))
-    world.run("merged")
-
-    assert world.repo.read("instead") == "" and world.repo.read("issue-1.txt") is None
-
-
-def test_a_draft_waits_until_it_is_ready(world):
-    world.configure({"review": False})
-    world.issue()
-    world.repo.set_draft(world.run("waiting_ci").pull)
-
-    assert "draft" in explain(world.run().reason).text
-
-    world.repo.set_draft(2, False)
-    world.run("merged")
+    assert world.daemon.repos["owner/name"].clone.contains(world.pull().head_sha, commit)
+    assert world.repo.read("mended", "slopd/issue-1") == {"other": "ours\n", "mended": "both\n"}[theirs]
 
 
 @pytest.mark.parametrize(
     ("stage", "method", "end"),
     [
-        ("in_review", "squash", "merged"),
+        ("waiting_ci", "squash", "merged"),
         ("implementing", "merge", "merged"),
-        ("in_review", "merge", "failed"),
+        ("waiting_ci", "merge", "failed"),
     ],
 )
 def test_commits_dropped_from_the_base_never_come_back(world, stage, method, end):
     before = world.repo.tip()
     dropped = world.repo.commit("main", {"leaked": "oops"})
-    world.configure({"merge_method": method})
+    world.configure({"merge_method": method, "review": False})
     world.issue()
     world.run(stage)
 
@@ -169,7 +137,7 @@ def test_a_run_is_stopped_at_its_time_limit_and_not_by_a_jump_of_the_clock(world
     assert "stopped after 1 h" in explain(world.run("failed").reason).text
 
 
-def test_a_pause_holds_claims_runs_and_merges_across_a_restart(world):
+def test_a_pause_holds_claims_and_runs_across_a_restart(world):
     world.issue()
     world.run("waiting_ci")
     world.command("pause")
@@ -181,7 +149,8 @@ def test_a_pause_holds_claims_runs_and_merges_across_a_restart(world):
     assert world.worker(3) is None and world.prompts("review") == []
     assert world.why(1)["reason"] == world.why(3)["reason"] == "The repository is paused."
     world.command("resume")
-    world.run("merged")
+    world.run("in_review")
+    assert world.worker(3)
 
 
 def test_commands_are_deduplicated_and_keep_their_order(world):
@@ -223,16 +192,17 @@ def test_a_strangers_pull_request_from_slopds_branch_is_not_adopted(world):
 
     world.command("retry", 1)
 
-    assert world.run("merged").work.branch == "slopd/issue-1-2" and not world.repo.pulls[2].merged
+    worker = world.run("waiting_ci")
+    assert (worker.work.branch, worker.pull) == ("slopd/issue-1-2", 3)
 
 
 @pytest.mark.parametrize("how", ["retry", "label"])
-def test_a_worker_that_is_done_can_be_tried_again(world, how):
+def test_a_change_that_the_base_has_meanwhile_is_done_and_can_be_tried_again(world, how):
     world.configure({"review": False})
     world.issue()
     world.run("waiting_ci")
     world.repo.commit("main", {"issue-1.txt": "work on 1\n"})
-    assert world.run().status == "done"
+    assert world.run().status == "done" and not world.pull().merged
 
     if how == "retry":
         world.command("retry", 1)

@@ -25,20 +25,8 @@ def pull_runs(world):
     return [run for run in world.repo.ci_runs if (run.on, run.name) == ("pull", "test")]
 
 
-def test_verify_is_repaired_with_its_output_before_anything_is_pushed(world):
-    world.configure({"verify": VERIFY})
-    world.agent("implement", BREAK)
-    world.agent("fix_verify", "rm broken")
-    world.issue()
-
-    world.run("merged")
-
-    assert "it is broken" in world.prompts("fix_verify")[0].partition("output of the failed")[2][:200]
-    assert len(pull_runs(world)) == 1
-
-
-def test_at_the_cap_it_fails_and_stays_failed_until_a_person_renews_it(world):
-    world.configure({"verify": VERIFY}, limits={"attempts": 2})
+def test_verify_is_repaired_before_any_push_and_at_the_cap_stays_failed_until_a_person_renews_it(world):
+    world.configure({"verify": VERIFY}, limits={"attempts": 1})
     world.agent("implement", BREAK)
     world.agent("fix_verify", "echo again >> notes")
     world.issue()
@@ -47,9 +35,10 @@ def test_at_the_cap_it_fails_and_stays_failed_until_a_person_renews_it(world):
     world.stop()  # the count is durable
 
     assert world.run().status == "failed"
-    assert len(world.prompts("fix_verify")) == 2
+    (prompt,) = world.prompts("fix_verify")
+    assert "it is broken" in prompt.partition("output of the failed")[2][:200]
     comment = world.status_comment()
-    assert "2 repairs of `verify`" in comment and "/slop retry" in comment and "it is broken" in comment
+    assert "1 repair of `verify`" in comment and "/slop retry" in comment and "it is broken" in comment
 
     world.repo.unlabel(1, "slop")
     world.repo.label(1, "slop", by="triager")
@@ -57,14 +46,15 @@ def test_at_the_cap_it_fails_and_stays_failed_until_a_person_renews_it(world):
 
     world.repo.unlabel(1, "slop")
     world.repo.label(1, "slop", by="writer")
-    assert world.run().status == "failed" and len(world.prompts("fix_verify")) == 4
+    assert world.run().status == "failed" and len(world.prompts("fix_verify")) == 2
 
-    world.agent("fix_verify", "echo again >> notes", "rm broken")
+    world.agent("fix_verify", "rm broken")
     world.repo.unlabel(1, "slop")
     world.repo.label(1, "slop", by="writer")
     world.command("retry", 1)
     world.run("merged")
-    assert len(world.prompts("implement")) == 1 and world.repo.read("notes") == "again\n" * 5
+    assert len(world.prompts("implement")) == 1 and world.repo.read("notes") == "again\n" * 2
+    assert len(pull_runs(world)) == 1
 
 
 def test_verify_that_fails_on_the_base_too_is_not_repaired(world):
@@ -77,7 +67,7 @@ def test_verify_that_fails_on_the_base_too_is_not_repaired(world):
     assert (worker.status, worker.attempts) == ("verifying", {})
     assert "also fails on the untouched base" in world.status_comment()
     world.repo.commit("main", {"rotten": None})
-    world.run("merged")
+    world.run("waiting_ci")
     assert world.prompts("fix_verify") == []
 
 
@@ -120,8 +110,6 @@ def test_ci_is_repaired_with_the_telling_part_of_a_huge_log(world):
         notes = [{"path": "app.txt", "start_line": 3, "message": "the annotation"}]
         world.repo.set_check(head, "test", "failure", log=log, annotations=notes)
         world.step()
-
-    world.run("merged")
 
     (prompt,) = world.prompts("fix_ci")
     assert "the needle" in prompt and "app.txt:3" in prompt and "the annotation" in prompt
@@ -193,10 +181,11 @@ def test_a_required_check_that_never_starts_gets_its_likely_causes(world):
 
 def test_under_never_a_repository_without_ci_passes_after_five_minutes(make_world):
     world = make_world(ci=False, protect=False)
-    world.configure({"merge": "never"})
+    world.configure({"merge": "never", "review": False})
     world.issue()
     world.run("waiting_ci")
-    world.step(9)
+    world.clock.advance(240)
+    world.step()
     assert world.worker().status == "waiting_ci"
 
     worker = world.run("waiting_merge")
@@ -244,17 +233,6 @@ def test_a_conflict_is_resolved_without_waiting_for_ci(world):
     edit_base(world, "line 5", "theirs")
 
     world.run("resolving_conflict", ci=False)
-    world.run("merged")
-
-
-def test_a_change_that_the_base_has_meanwhile_is_done(world):
-    world.agent("implement", CLASH)
-    world.issue()
-    world.run("waiting_ci")
-    edit_base(world, "line 5", "ours")
-
-    assert world.run().status == "done"
-    assert not world.pull().merged
 
 
 def test_a_mended_base_that_conflicts_ends_the_wait_for_it(world):

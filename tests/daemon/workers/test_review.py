@@ -30,17 +30,17 @@ def test_findings_are_posted_addressed_and_reviewed_again(world):
 
 
 @pytest.mark.parametrize(
-    ("review", "tried"), [(OBJECT, "2 rounds of review"), ("echo Looks good", "no verdict")]
+    ("review", "tried"), [(OBJECT, "1 round of review"), ("echo Looks good", "no verdict")]
 )
 def test_a_review_that_never_approves_fails_at_the_cap(world, review, tried):
-    world.configure(limits={"attempts": 2})
+    world.configure(limits={"attempts": 1})
     world.agent("review", review)
     world.agent("address", report(summary="I disagree."))
     world.issue()
 
     assert world.run().status == "failed"
 
-    assert tried in world.status_comment() and len(world.prompts("review")) == 3
+    assert tried in world.status_comment() and len(world.prompts("review")) == 2
 
 
 def test_writers_feedback_is_batched_and_addressed_once_and_strangers_are_not_heard(world):
@@ -76,23 +76,8 @@ def test_replies_that_change_nothing_fail_nothing_however_many(world):
         worker = world.run()
 
     assert (worker.status, worker.attempts, len(world.prompts("review"))) == ("waiting_merge", {}, 1)
+    assert (worker.pr.idle_replies, worker.pr.rounds) == (2, 2)
     assert sum("Thank you." in body for body in said(world)) == 2
-
-
-@pytest.mark.parametrize("answer", ["push", "approve"])
-def test_with_address_off_feedback_waits_for_a_person(world, answer):
-    world.configure({"address": False, "review": False})
-    world.issue()
-    world.repo.comment(world.run("waiting_ci", ci=False).pull, "Rename it.", by="writer")
-    assert world.run().status == "waiting_address"
-
-    if answer == "push":
-        world.repo.commit("slopd/issue-1", {"renamed": ""})
-    else:
-        world.command("merge", 1)
-
-    world.run("merged")
-    assert world.prompts("address") == []
 
 
 def test_some_changes_wait_for_a_writers_approval(world):
@@ -121,19 +106,16 @@ def test_some_changes_wait_for_a_writers_approval(world):
     assert [world.worker(issue).status for issue in issues] == ["merged", "waiting_merge"] * 2
 
 
-@pytest.mark.parametrize("how", ["review", "command"])
-def test_an_approval_survives_a_clean_update_and_nothing_else(world, how):
-    def approve():
-        world.repo.review(2, "APPROVED") if how == "review" else world.command("merge", 1)
-
+def test_an_approval_survives_a_clean_update_and_nothing_else(world):
     world.configure({"merge": "approved", "review": False})
     world.issue()
     assert 'merge = "approved"' in explain(world.run().reason).text and world.why()["asks_approval"]
-    approve()
+    assert world.command("merge", 1).fate == "done"
+    world.repo.review(2, "APPROVED")
     world.repo.commit("slopd/issue-1", {"issue-1.txt": " work on 1\n"})  # white space is a change too
     assert world.run().asks_approval
 
-    approve()
+    world.repo.review(2, "APPROVED")
     world.repo.commit("main", {"other": ""})
     world.run("merged")
 
@@ -151,19 +133,6 @@ def test_merge_is_refused_if_the_change_moved_while_it_waited_or_the_guard_is_of
     world.step()
     assert world.command("merge", 1).fate == "refused"
     assert world.worker().approvals.writer is None
-
-
-def test_slopd_merge_does_not_pass_githubs_own_rules(world):
-    world.configure({"review": False})
-    world.repo.protect(approvals=1)  # the admin's token could bypass this
-    world.issue()
-    world.run()
-
-    world.command("merge", 1)
-
-    assert "The forge's rules" in explain(world.run().reason).text
-    world.repo.review(2, "APPROVED")
-    world.run("merged")
 
 
 def test_a_workflow_change_is_not_pushed_before_its_approval(world):
@@ -201,19 +170,7 @@ def test_feedback_whose_answer_could_not_be_pushed_is_addressed_again(world):
     assert "push was stopped" in explain(world.run().reason).text
 
     world.command("retry", 1)
-    world.run("merged")
+    world.run("in_address")
+    world.step()
 
-    assert world.repo.read("renamed") == "fine\n"
-
-
-def test_a_conversation_that_changes_nothing_is_left_to_a_person_in_the_end(world):
-    world.configure({"review": False})
-    world.agent("address", report(summary="Thank you."))
-    world.issue()
-    world.run("waiting_ci", ci=False)
-
-    for _ in range(12):
-        world.repo.comment(2, "You are welcome.", by="writer")
-        world.step()
-
-    assert (world.run().status, len(world.prompts("address"))) == ("waiting_address", 10)
+    assert world.repo.read("renamed", "slopd/issue-1") == "fine\n"

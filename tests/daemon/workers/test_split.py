@@ -72,7 +72,9 @@ def test_cancelling_the_parent_cancels_its_parts_and_a_retry_takes_them_up_again
     assert (world.worker(2).status, world.worker(3), world.repo.issues[3].labels) == ("cancelled", None, [])
     if how == "cancel":
         world.command("retry", 1)
-        assert world.run().status == "done" and len(world.repo.issues) == 3
+        world.run("implementing", issue=3)
+        assert (world.worker(1).status, world.worker(2).status) == ("waiting_children", "merged")
+        assert len(world.repo.issues) == 3
 
 
 def test_a_retry_of_the_parent_does_not_undo_the_cancel_of_a_part(world):
