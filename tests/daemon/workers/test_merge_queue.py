@@ -95,6 +95,13 @@ def test_it_returns_to_githubs_queue_when_it_is_dropped_and_leaves_it_when_told_
     assert queue_after(1) == []
 
 
+def object_unnoticed(world):
+    """The pull request's time, by which its reviews are cached, lags behind."""
+    before = world.pull().updated_at
+    world.repo.review(2, "CHANGES_REQUESTED")
+    world.pull().updated_at = before
+
+
 # How each fact is spoiled, and how it is put right if CI does not do that.
 LAST_MOMENT = {
     "the base turns red": (
@@ -109,10 +116,7 @@ LAST_MOMENT = {
     "it is cancelled": (lambda w: w.command("cancel", 1), lambda w: w.command("retry", 1)),
     "the base moves": (lambda w: w.repo.commit("main", {"other": ""}), None),
     "a writer pushes": (lambda w: w.repo.commit("slopd/issue-1", {"more": ""}), None),
-    "a writer objects": (
-        lambda w: w.repo.review(2, "CHANGES_REQUESTED"),
-        lambda w: w.repo.review(2, "APPROVED"),
-    ),
+    "a writer objects": (object_unnoticed, lambda w: w.repo.review(2, "APPROVED")),
 }
 
 
