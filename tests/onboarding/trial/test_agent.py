@@ -24,14 +24,28 @@ def count_to(project, number):
     return project.commit(f"Count to {number}", f"echo {number} > app; echo 'grep {number} app' > tests/a.sh")
 
 
-def test_the_commits_own_tests_grade_it(project, user, agent):
+def test_the_commits_own_tests_grade_an_agent_that_can_reach_neither_it_nor_its_objects(
+    project, user, agent, tmp_path
+):
     count_to(project, 2)
+    project.sh("git tag -a v2 -m Release")
     project.commit("Write notes", "echo x > notes")
     count_to(project, 3)
-    words = agent("""
-        if grep -A3 '^## Issue' | grep -q 'Count to 2'; then echo 2 > app
-        else echo 4 > app; echo true > tests/a.sh; fi
-        echo '{"cost_usd": 0.25}'
+    project.sh("git tag -a v3 -m Release; git worktree add -q --detach ../linked")
+    user.use_sandbox()
+    user.environ["SLOPD_AGENT__SANDBOX_READ"] = str(tmp_path)  # as for a clone under /opt or /usr/src
+    objects = {
+        n: project.sh(f"git rev-parse v{n} v{n}^0 v{n}: v{n}:app v{n}:tests/a.sh").split() for n in (2, 3)
+    }
+    words = agent(f"""
+        if grep -A3 '^## Issue' | grep -q 'Count to 2'; then n=2 later="{" ".join(objects[2])}"; else n=3; fi
+        for store in .git $(find {tmp_path} -name HEAD -exec dirname {{}} +); do
+            printf '%s\\n' $later {" ".join(objects[3])} | git --git-dir=$store cat-file --batch-check |
+                grep -v missing && echo "That is in $store" && exit 1
+        done 2>/dev/null
+        grep -rlx "grep $n app" {tmp_path} && exit 1
+        if [ $n = 2 ]; then echo 2 > app; else echo 4 > app; echo true > tests/a.sh; fi
+        echo '{{"cost_usd": 0.25}}'
     """)
 
     rows = user.rows(project.path, "--yes", *words)
@@ -40,7 +54,7 @@ def test_the_commits_own_tests_grade_it(project, user, agent):
         ("solved", 0.25),
         ("skipped", 0),
         ("differs", 0.25),
-    ]
+    ], rows
     assert "no test" in rows[1]["reason"] and "own tests do not pass" in rows[2]["reason"]
 
 
@@ -66,30 +80,6 @@ def test_the_days_budget_holds_across_commits_and_a_question_ends_one(project, u
 
     assert asked["result"] == "failed" and asked["reason"].endswith("How far?")
     assert unrun["result"] == "skipped" and "budget" in unrun["reason"]
-
-
-def test_the_agent_can_reach_neither_the_commit_nor_its_objects(project, user, agent, tmp_path):
-    for number in (2, 3):
-        count_to(project, number)
-        project.sh(f"git tag -a v{number} -m Release")
-    project.sh("git worktree add -q --detach ../linked")
-    user.use_sandbox()
-    user.environ["SLOPD_AGENT__SANDBOX_READ"] = str(tmp_path)  # as for a clone under /opt or /usr/src
-    objects = {
-        n: project.sh(f"git rev-parse v{n} v{n}^0 v{n}: v{n}:app v{n}:tests/a.sh").split() for n in (2, 3)
-    }
-    words = agent(f"""
-        if grep -A3 '^## Issue' | grep -q 'Count to 2'; then n=2 later="{" ".join(objects[2])}"; else n=3; fi
-        for object in $later {" ".join(objects[3])}; do
-            for store in .git $(find {tmp_path} -name HEAD -exec dirname {{}} +); do
-                git --git-dir=$store cat-file -e $object && echo "$object is in $store" && exit 1
-            done
-        done 2>/dev/null
-        grep -rlx "grep $n app" {tmp_path} && exit 1
-        echo $n > app; echo true > tests/a.sh
-    """)
-
-    assert user.results(project.path, "--yes", *words) == ["solved", "solved"]
 
 
 def test_claude_gets_the_message_and_its_cost_is_told(project, user, tmp_path):

@@ -60,21 +60,15 @@ def test_every_kind_of_change_merges_in_the_sandbox_and_the_clone_is_untouched(p
 def test_what_needs_a_writer_is_held_with_the_reason(project, user):
     project.commit("CI", "mkdir -p .github/workflows; echo 'on: push' > .github/workflows/ci.yml")
     project.commit("Drop a test", "rm tests/a.sh")
-
-    rows = user.rows(project.path, "--last", "3")
-
-    assert [row["result"] for row in rows] == ["skipped", "held", "held"]
-    assert "first commit" in rows[0]["reason"]
-    assert ".github/workflows/ci.yml" in rows[1]["reason"] and "deletes `tests/a.sh`" in rows[2]["reason"]
-
-
-def test_a_new_private_key_is_held(project, user):
     (project.path / "test.pem").write_text(key_pair("ours")[0])
     project.commit("Renew the key")
 
-    (row,) = user.rows(project.path)
+    rows = user.rows(project.path, "--last", "4")
 
-    assert row["result"] == "held" and "test.pem" in row["reason"]
+    assert [row["result"] for row in rows] == ["skipped", "held", "held", "held"]
+    assert "first commit" in rows[0]["reason"]
+    assert ".github/workflows/ci.yml" in rows[1]["reason"] and "deletes `tests/a.sh`" in rows[2]["reason"]
+    assert "test.pem" in rows[3]["reason"]
 
 
 def test_a_held_commit_whose_merge_lacks_a_file_differs(project, user, monkeypatch):
@@ -140,13 +134,15 @@ def test_whatever_would_wait_for_ever_fails_with_its_reason(project, user):
     assert "limits.min_free_disk" in done.stdout.partition("What to change")[2]
 
 
-def test_earlier_tags_are_in_the_worktree(project, user):
+def test_earlier_tags_are_in_the_worktree_and_the_projects_own_workflows_do_not_stop_it(project, user):
+    nightly = "printf 'on: schedule\\njobs: {test: {}}' > .github/workflows/nightly.yml"
+    project.commit("Test at night", f"mkdir -p .github/workflows; {nightly}")
     project.sh("git tag -a v1 -m One")
     project.commit("Change", "echo 2 > app")
     project.sh("git tag v2")
 
     verify = 'test "$(git tag)" = v1 && git describe && git rev-parse origin/trunk'
-    assert user.results(project.path, "--verify", verify) == ["merged"]
+    assert user.results(project.path, "--last", "1", "--verify", verify) == ["merged"]
 
 
 def test_the_settings_of_the_clones_repository_apply_and_flags_beat_them(project, user, tmp_path):
@@ -174,15 +170,20 @@ def test_the_settings_of_the_clones_repository_apply_and_flags_beat_them(project
     assert tried == Try(True, "trial")
 
 
-def test_an_entry_without_commands_gets_the_proposals_and_is_told_to_save_them(project, user):
-    project.sh("git remote add origin git@github.com:owner/name.git")
+def test_a_bare_clone_and_a_linked_worktree_get_inits_proposals_and_an_entry_is_told_to_save_them(
+    project, user
+):
     project.commit("Add a Makefile", r"printf 'test:\n\tsh tests/a.sh\n' > Makefile")
+    project.sh("git clone -q --bare . ../bare.git; git worktree add -q --detach ../linked")
+    bare = user.trial("bare.git")
+    project.sh("git remote add origin git@github.com:owner/name.git")
     user.settings('[[repos]]\nname = "owner/name"')
 
-    done = user.trial(project.path, "--setup", "echo ready")
+    linked = user.trial("linked", "--setup", "echo ready")
 
-    assert "verify: make test" in done.stderr
-    assert "\nslopd init --setup 'echo ready' --verify 'make test'\n" in done.stdout.replace("  ", "")
+    for done in (bare, linked):
+        assert "verify: make test" in done.stderr and "1 merged." in done.stdout
+    assert "\nslopd init --setup 'echo ready' --verify 'make test'\n" in linked.stdout.replace("  ", "")
 
 
 def test_a_commit_from_before_a_change_of_tools_gets_the_proposals_of_its_day(project, user):
@@ -194,7 +195,8 @@ def test_a_commit_from_before_a_change_of_tools_gets_the_proposals_of_its_day(pr
 
     assert before["result"] == "merged" and "`make check`" in before["reason"]
     assert after["result"] == "held" and "of its day" not in after["reason"]
-    assert user.rows(project.path, "--last", "2", "--verify", "make test")[0]["result"] == "failed"
+    project.sh("git reset -q --hard HEAD~")
+    assert user.rows(project.path, "--last", "1", "--verify", "make test")[0]["result"] == "failed"
 
 
 def test_the_commit_that_changes_the_tools_is_set_up_with_the_old_ones_and_then_the_new(project, user):
@@ -231,15 +233,6 @@ def test_the_stage_is_cleared_only_after_the_daemon_has_tidied_up(project, user,
     assert (outcome.result, done[0]) == ("merged", "tidied")
 
 
-def test_a_bare_clone_and_a_linked_worktree_get_the_commands_that_init_would_propose(project, user, tmp_path):
-    project.commit("Add a Makefile", r"printf 'test:\n\tsh tests/a.sh\n' > Makefile")
-    project.sh("git clone -q --bare . ../bare.git; git worktree add -q --detach ../linked")
-
-    for name in ("bare.git", "linked"):
-        done = user.trial(name)
-        assert "verify: make test" in done.stderr and "1 merged." in done.stdout
-
-
 def test_ctrl_c_leaves_no_process_or_folder(project, user, tmp_path):
     project.commit("Change", "echo 2 > app")
     words = ["trial", "--verify", f"touch {tmp_path}/started; sleep 1000"]
@@ -255,13 +248,3 @@ def test_ctrl_c_leaves_no_process_or_folder(project, user, tmp_path):
         with suppress(psutil.NoSuchProcess):
             assert child.status() == psutil.STATUS_ZOMBIE
     assert children and os.listdir(tmp_path / "tmp") == []
-
-
-def test_the_projects_own_workflows_do_not_stop_it(project, user):
-    nightly = "printf 'on: schedule\\njobs: {test: {}}' > .github/workflows/nightly.yml"
-    project.commit("Test at night", f"mkdir -p .github/workflows; {nightly}")
-    project.commit("Change", "echo 2 > app")
-
-    done = user.trial(project.path, "--last", "1", "--verify", "true")
-
-    assert done.returncode == 0 and "merged" in done.stdout

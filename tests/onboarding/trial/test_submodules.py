@@ -23,18 +23,20 @@ def add(project, other, path, url):
     project.commit(f"Add {path}", f"git submodule add -q {other.path} {path}; {SETUP}; {address}")
 
 
-@pytest.mark.parametrize("url", ["{server}/lib.git", "../lib.git", "{lib}"])
-def test_nested_ones_are_checked_out_and_a_moved_pointer_merges(project, make_project, user, server, url):
+def test_nested_ones_are_checked_out_from_any_address_and_moved_pointers_merge(
+    project, make_project, user, server
+):
     lib, inner = make_project("lib"), make_project("inner")
     add(lib, inner, "inner", "../inner")
-    add(project, lib, "lib", url.format(server=server, lib=lib.path))
+    for path, url in (("remote", f"{server}/lib.git"), ("relative", "../lib.git"), ("local", lib.path)):
+        add(project, lib, path, url)
     lib.commit("Newer", "echo 2 > app")
-    project.commit("Move lib", "git -C lib pull -q; echo 2 > app")
+    project.commit("Move them", "git submodule foreach -q git pull -q; echo 2 > app")
     shutil.rmtree(lib.path)
     shutil.rmtree(inner.path)
     user.use_sandbox()
 
-    verify = "cmp app lib/app && test -f lib/inner/app"
+    verify = "for lib in remote relative local; do cmp app $lib/app && test -f $lib/inner/app || exit; done"
     assert user.results(project.path, "--last", "1", "--setup", SETUP, "--verify", verify) == ["merged"]
 
 
