@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from slopd import views
+from slopd.cli.target import find_issue
 from tests.support.released import Released
 from tests.support.world import WORK, report
 
@@ -48,7 +50,10 @@ def assert_shown_as_by_the_release(world, shown):
     status["workers"] = [*map(corrected, status["workers"])]
     assert cut_to(status, ask(world, "status")) == status
     for issue, why in shown["why"].items():
-        assert cut_to(corrected(why), ask(world, "why", issue)) == corrected(why)
+        now = views.issue(world.store, *find_issue(world.store, issue))
+        if now.get("asks_approval"):  # the command adds the diff
+            now = ask(world, "why", issue)
+        assert cut_to(corrected(why), json.loads(json.dumps(now))) == corrected(why)
 
 
 @pytest.mark.timeout(600)  # two dozen workers, on a machine that may be busy
