@@ -136,7 +136,7 @@ def test_commands_are_untried_until_this_very_pair_has_passed(world, examined):
     assert sorted(world.home.path.rglob("*")) == before
 
     world.issue()
-    world.run(until="merged")
+    world.run(until="waiting_ci", ci=False)
     assert examined()["commands"].grade == "ok"
 
     world.configure({"verify": "cargo test"})

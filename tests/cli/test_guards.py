@@ -100,6 +100,7 @@ def test_only_what_runs_on_every_pull_request_is_required(mixed, pulls):
     for words in ("`deploy`: it runs on pushes", "`Dependabot`: no workflow", "`docs`: it runs only when"):
         assert words in said
     assert "`unit (new)` and `unit (old)`: `test` covers it" in said
+    mixed.configure({"review": False})
     mixed.run("merged", issue=mixed.issue())
 
 

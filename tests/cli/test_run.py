@@ -67,7 +67,7 @@ def test_sigterm_ends_a_live_run_which_goes_on_after_a_restart(world, start, eve
 
 
 def test_commands_report_what_came_of_them(world, start, eventually):
-    world.configure({"merge": "approved"}, cycle="200ms")
+    world.configure({"merge": "approved", "review": False}, cycle="200ms")
     world.forge.auto_ci = True
     world.issue()
     daemon = start("run")

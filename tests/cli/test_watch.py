@@ -4,10 +4,9 @@ import json
 import os
 import pty
 import signal
-import subprocess
-import sys
 
 from slopd.cli.status import lines
+from tests.support.forked import Slopd
 
 
 def test_json_has_a_line_for_each_change(world, start, eventually):
@@ -31,20 +30,17 @@ def test_json_has_a_line_for_each_change(world, start, eventually):
 def test_a_terminal_is_redrawn_in_place(world):
     world.step()
     ours, theirs = pty.openpty()
-    command, shown = [sys.executable, "-m", "slopd", "status", "--watch"], b""
-    environ = world.environ | {"TERM": "xterm"}
-    with subprocess.Popen(command, env=environ, stdout=theirs, stderr=subprocess.PIPE) as watcher:
-        os.close(theirs)
-        try:
-            while b"slopd is running" not in shown:
-                shown += os.read(ours, 4096)
-            world.stop()
-            while b"slopd is not running" not in shown:
-                shown += os.read(ours, 4096)
-        finally:
-            watcher.send_signal(signal.SIGINT)
-        assert (watcher.wait(60), watcher.stderr.read()) == (0, b"")
+    environ, errors, shown = world.environ | {"TERM": "xterm"}, world.folder / "errors", b""
+    with Slopd(["status", "--watch"], environ, os.ttyname(theirs), err=errors) as watcher:
+        while b"slopd is running" not in shown:
+            shown += os.read(ours, 4096)
+        world.stop()
+        while b"slopd is not running" not in shown:
+            shown += os.read(ours, 4096)
+        watcher.send_signal(signal.SIGINT)
+        assert (watcher.wait(60), errors.read_text()) == (0, "")
     os.close(ours)
+    os.close(theirs)
     assert b"\x1b[1A\x1b[2K" in shown  # up a line, and erase it
 
 
