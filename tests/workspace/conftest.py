@@ -2,10 +2,12 @@
 
 import base64
 import os
+import shlex
 import shutil
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -78,10 +80,12 @@ class Origin(ThreadingHTTPServer):
         shell(self.desk, "git init -q --bare --template= ../repo.git; git init -q --template= -b main")
         shell(self.desk, "git config user.name maintainer; git config user.email maintainer@localhost")
 
-    def commit(self, script, branch="main", on=None, message="Change things"):
+    def commit(
+        self, script, branch="main", on=None, message="Change things", to="../repo.git HEAD:refs/heads"
+    ):
         """A person runs `script`, commits and pushes."""
         start = f"git checkout -q --detach {on}" if on else ""
-        push = f"git push -qf ../repo.git HEAD:refs/heads/{branch}"
+        push = f"git push -qf {to}/{branch}"
         steps = [start, script, "git add -A", f"git commit -qm '{message}'", push, "git rev-parse HEAD"]
         return shell(self.desk, "\n".join(steps)).splitlines()[-1]
 
@@ -134,6 +138,12 @@ def publish(origin, clone):
         return sha
 
     return commit_and_fetch
+
+
+@pytest.fixture
+def receive(origin, clone, base):
+    """As `publish`, but straight into the clone: for tests that are not about the server."""
+    return partial(origin.commit, to=f"{shlex.quote(str(clone.path))} HEAD:refs/remotes/origin")
 
 
 @pytest.fixture

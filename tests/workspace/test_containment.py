@@ -99,8 +99,8 @@ def test_slopds_git_stays_in_the_worktree(worktree, clone, base, outside, sh, sc
         "git init -q; cd .git; echo $OUT/.git/objects > objects/info/alternates; cp $OUT/.git/refs/*/* HEAD",
     ],
 )
-def test_slopds_git_stays_out_of_where_a_submodule_points(worktree, clone, base, publish, outside, sh, wreck):
-    head = publish(f"mkdir lib; git update-index --add --cacheinfo 160000,{base},lib")
+def test_slopds_git_stays_out_of_where_a_submodule_points(worktree, clone, base, receive, outside, sh, wreck):
+    head = receive(f"mkdir lib; git update-index --add --cacheinfo 160000,{base},lib")
     names = Branches("topic", "main", head)
     worktree.checkout(head, names)
     sh(worktree.path / "lib", f"OUT={outside}; touch file; {wreck}")

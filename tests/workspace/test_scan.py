@@ -74,51 +74,53 @@ def test_content_counts_though_a_later_commit_removes_it(clone, base, finding, c
     assert finding(commit(commit(base, a="first\n", empty="", file=content, z="last\n"))) == expected
 
 
-def test_a_name_is_given_without_its_secret(publish, finding):
-    head = publish(f"mkdir practice; touch '{SECRET}\n.txt'")
+def test_a_name_is_given_without_its_secret(receive, finding):
+    head = receive(f"mkdir practice; touch '{SECRET}\n.txt'")
     assert finding(head) == "The file [redacted]?.txt has a secret that slopd knows in its name."
-    assert finding(publish("echo edit | tee practice/*"), head) is None
+    assert finding(receive("echo edit | tee practice/*"), head) is None
 
 
-def test_an_empty_directory_in_a_merge_has_a_name_too(clone, base, publish, finding):
-    other = publish("touch other")
+def test_an_empty_directory_in_a_merge_has_a_name_too(clone, base, receive, finding):
+    other = receive("touch other")
     tree = clone.git("mktree").text
     for name in reversed(SECRET.split("/")):
         tree = clone.git("mktree", stdin=f"040000 tree {tree}\t{name}\n".encode()).text
     assert "in its name" in finding(clone.commit(tree, (base, other), "Merge"))
 
 
-def test_commit_messages(publish, finding):
-    head = publish("touch a", message=f"Use {SECRET}")
+def test_commit_messages(receive, finding):
+    head = receive("touch a", message=f"Use {SECRET}")
     assert finding(head) == "A commit message holds a secret that slopd knows."
-    assert finding(publish("touch b", message=f"Add\n\n{KEY}"), head) == [""]
+    assert finding(receive("touch b", message=f"Add\n\n{KEY}"), head) == [""]
 
 
-def test_a_merge_answers_for_its_own_content_only(clone, base, publish, finding):
-    theirs = publish(f"echo {SECRET} > theirs")
-    ours = publish("touch ours", branch="topic", on=base)
+def test_a_merge_answers_for_its_own_content_only(clone, base, receive, finding):
+    theirs = receive(f"echo {SECRET} > theirs")
+    ours = receive("touch ours", branch="topic", on=base)
     assert finding(clone.merge(ours, theirs, "Merge").commit, theirs) is None
-    evil = publish(f"git merge -q --no-commit {theirs}; echo also {SECRET} > file", branch="topic")
+    evil = receive(f"git merge -q --no-commit {theirs}; echo also {SECRET} > file", branch="topic")
     assert finding(evil, theirs) == HOLDS_SECRET
 
 
-def test_what_was_published_already_stops_nothing(publish, finding):
-    published = publish(f"echo '{KEY}{SECRET}' > file")
+def test_what_was_published_already_stops_nothing(receive, finding):
+    published = receive(f"echo '{KEY}{SECRET}' > file")
     assert finding(published, published, "1" * 40) is None
-    assert finding(publish("mv file moved"), published) is None
-    publish("echo edit >> file", branch="topic", on=published)
-    assert finding(publish("echo again >> file", branch="topic"), published) is None
-    another = publish(f"echo '{armoured('PRIVATE KEY', body(seed=2))}' >> file", branch="topic")
+    assert finding(receive("mv file moved"), published) is None
+    receive("echo edit >> file", branch="topic", on=published)
+    assert finding(receive("echo again >> file", branch="topic"), published) is None
+    another = receive(f"echo '{armoured('PRIVATE KEY', body(seed=2))}' >> file", branch="topic")
     assert finding(another, published) == HOLDS_KEY
 
 
-def test_a_key_does_not_hide_a_later_secret(publish, finding):
-    publish(f"echo '{KEY}' > first")
-    assert finding(publish(f"echo {SECRET} > file")) == HOLDS_SECRET
+def test_a_key_does_not_hide_a_later_secret(receive, finding):
+    receive(f"echo '{KEY}' > first")
+    assert finding(receive(f"echo {SECRET} > file")) == HOLDS_SECRET
 
 
-def test_the_largest_file_passes(publish, finding):
-    assert finding(publish(f"head -c {LARGEST_FILE} /dev/zero > file")) is None
+def test_the_largest_file_passes(clone, base, finding):
+    blob = clone.git("hash-object", "-w", "--stdin", stdin=bytes(LARGEST_FILE)).text
+    tree = clone.git("mktree", stdin=f"100644 blob {blob}\tfile\n".encode()).text
+    assert finding(clone.commit(tree, (base,), "Add a large file")) is None
 
 
 def test_overlapping_secrets_leave_no_part():

@@ -60,8 +60,8 @@ def test_an_ignored_file_of_setups_can_be_taken_back(clone, base, set_up, work, 
     assert clone.changed_paths(base, head) == (".gitignore", "wanted.log")
 
 
-def test_a_folder_that_the_project_tracks_is_no_litter(clone, publish, check_out, work):
-    check_out(start := publish("mkdir -p data/a.egg-info; touch data/a.egg-info/PKG-INFO"))
+def test_a_folder_that_the_project_tracks_is_no_litter(clone, receive, check_out, work):
+    check_out(start := receive("mkdir -p data/a.egg-info; touch data/a.egg-info/PKG-INFO"))
     head = work("mkdir b.egg-info; touch b.egg-info/PKG-INFO data/a.egg-info/requires.txt", start).head
     assert clone.changed_paths(start, head) == ("data/a.egg-info/requires.txt",)
 
@@ -80,8 +80,8 @@ def test_an_older_commit_left_checked_out_does_not_undo_the_work(check_out, work
     assert ("`feature`" in work(script, head).obstacle) == stops
 
 
-def test_hooks_that_setup_linked_as_a_folder_are_kept(clone, publish, set_up, work):
-    start = publish("mkdir hooks; echo 'touch hooked' > hooks/pre-commit; chmod +x hooks/*")
+def test_hooks_that_setup_linked_as_a_folder_are_kept(clone, receive, set_up, work):
+    start = receive("mkdir hooks; echo 'touch hooked' > hooks/pre-commit; chmod +x hooks/*")
     set_up("rm -r .git/hooks; ln -s ../hooks .git/hooks", start)
     assert clone.changed_paths(start, work("git commit --allow-empty -m Go", start).head) == ("hooked",)
 

@@ -59,8 +59,8 @@ def test_the_files_count_when_the_history_does_not(worktree, clone, base, sh, wr
     assert sh(worktree.path, "git status -s; git rev-parse HEAD") == head
 
 
-def test_an_agents_merge_of_the_base_does_not_copy_its_commits(worktree, clone, base, publish, sh):
-    moved = publish("echo theirs > theirs")
+def test_an_agents_merge_of_the_base_does_not_copy_its_commits(worktree, clone, base, receive, sh):
+    moved = receive("echo theirs > theirs")
     check_out(worktree, base, moved)
     sh(worktree.path, "echo 1 > one; git add one; git commit -m One; git merge --no-edit origin/main")
     head = collect(worktree, base)
@@ -138,8 +138,8 @@ def test_a_missing_tree_is_no_deletion(worktree, base, sh, loss):
     assert collect(worktree, base) == base
 
 
-def test_half_a_checkout_is_no_deletion(worktree, clone, base, publish):
-    head = publish("echo one > one")
+def test_half_a_checkout_is_no_deletion(worktree, clone, base, receive):
+    head = receive("echo one > one")
     blob = clone.git("rev-parse", f"{head}:one").text
     (clone.path / "objects" / blob[:2] / blob[2:]).unlink()
     with pytest.raises(GitError):
@@ -148,9 +148,9 @@ def test_half_a_checkout_is_no_deletion(worktree, clone, base, publish):
         collect(worktree, head)
 
 
-def test_old_files_are_not_committed_over_a_newer_head(worktree, publish):
+def test_old_files_are_not_committed_over_a_newer_head(worktree, receive):
     with pytest.raises(GitError, match="the worktree holds"):
-        collect(worktree, publish("echo one > one"))
+        collect(worktree, receive("echo one > one"))
 
 
 @pytest.mark.parametrize("hide", ["chmod 0 src/app src numbers .git .", "git sparse-checkout set other"])
@@ -160,9 +160,9 @@ def test_hidden_files_are_no_deletion(worktree, base, sh, hide):
 
 
 @pytest.fixture
-def conflict(worktree, base, publish):
-    head = publish("echo ours > src/app", "topic")
-    other = publish("echo theirs > src/app; echo new > new", on=base)
+def conflict(worktree, base, receive):
+    head = receive("echo ours > src/app", "topic")
+    other = receive("echo theirs > src/app; echo new > new", on=base)
     check_out(worktree, head, other, merging=other)
     return head, other
 
@@ -191,8 +191,8 @@ def test_the_other_side_is_never_dropped(worktree, clone, conflict, sh, drop):
     assert clone.history(collect(worktree, head, other), 1)[0].parents == (head,)
 
 
-def test_keeping_our_side_of_the_only_conflict_is_a_merge(worktree, clone, base, publish, sh):
-    head, other = publish("echo ours > src/app", "topic"), publish("echo theirs > src/app", on=base)
+def test_keeping_our_side_of_the_only_conflict_is_a_merge(worktree, clone, base, receive, sh):
+    head, other = receive("echo ours > src/app", "topic"), receive("echo theirs > src/app", on=base)
     check_out(worktree, head, other, merging=other)
     sh(worktree.path, "git checkout --ours src/app")
     assert clone.history(collect(worktree, head, other), 1)[0].parents == (head, other)
