@@ -1,7 +1,6 @@
 import hmac
 import json
 
-import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.world import CI_FILE
@@ -10,7 +9,7 @@ ISSUE = "/api/repos/owner/name/issues"
 SECRET = "It's a Secret to Everybody"
 
 
-def test_status_and_why_are_the_same_as_in_the_terminal(api, world):
+def test_status_and_why_are_the_same_as_in_the_terminal_and_metrics_are_in_prometheus_form(api, world):
     world.issue()
     world.run("waiting_ci")
 
@@ -21,6 +20,16 @@ def test_status_and_why_are_the_same_as_in_the_terminal(api, world):
     for path in (f"{ISSUE}/9", "/api/repos/no/such/issues/1", "/api/runs/9/log"):
         assert api.get(path).status_code == 404
     assert api.get(f"{ISSUE}/{2**70}").status_code == 422
+
+    families = text_string_to_metric_families(api.get("/metrics").text)
+    values = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    assert (
+        values["slopd_workers", "owner/name", "waiting_ci"]
+        == values["slopd_guard_enabled", "owner/name"]
+        == 1
+    )
+    assert values["slopd_github_requests_total", "yes"] == world.forge.charged
+    assert values["slopd_events_total", "worker.claimed"] == 1
 
 
 def test_commands_report_what_came_of_them(api, world):
@@ -143,22 +152,6 @@ def test_health_fails_when_either_part_of_the_cycle_stalls(api, world):
     assert api.get("/healthz").status_code == 200
 
 
-def test_metrics_are_in_prometheus_form(api, world):
-    world.issue()
-    world.run("waiting_ci")
-
-    families = text_string_to_metric_families(api.get("/metrics").text)
-
-    values = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
-    assert (
-        values["slopd_workers", "owner/name", "waiting_ci"]
-        == values["slopd_guard_enabled", "owner/name"]
-        == 1
-    )
-    assert values["slopd_github_requests_total", "yes"] == world.forge.charged
-    assert values["slopd_events_total", "worker.claimed"] == 1
-
-
 def test_githubs_webhook_is_verified_deduplicated_and_only_wakes_the_loop(api, world):
     def deliver(body, delivery, signature=None):
         signature = signature or hmac.new(SECRET.encode(), body, "sha256").hexdigest()
@@ -185,21 +178,20 @@ def test_githubs_webhook_is_verified_deduplicated_and_only_wakes_the_loop(api, w
     assert deliver(b"Hello, World!", "3", from_githubs_manual) == (202, True)
 
 
-@pytest.mark.parametrize("value", ['"\\ud800"', "NaN", f'"{"9" * 5000}"'], ids=["surrogate", "nan", "digits"])
-def test_json_that_python_alone_accepts_is_refused_without_a_traceback(api, value):
+def test_json_that_python_alone_accepts_is_refused_without_a_traceback(api):
     def send(method, path, body):
         return api.request(method, path, data=body, headers={"Content-Type": "application/json"}).status_code
 
-    statuses = [
-        send("PATCH", "/api/settings", f'{{"limits.runs": {value}}}'),
-        send("PATCH", "/api/settings", f"{{{value}: 1}}"),
-        send("POST", "/api/repos/owner/name/issues", f'{{"title": {value}}}'),
-        send("POST", "/api/repos/owner/name/issues", f'{{"title": "A", "body": {value}}}'),
-        send("POST", "/api/repos/owner/name/lessons", f'{{"text": {value}}}'),
-        send("POST", "/api/repos/owner/name/issues/1/answer", f'{{"text": {value}}}'),
-    ]
-
-    assert max(statuses) < 500, statuses
+    for value in ('"\\ud800"', "NaN", f'"{"9" * 5000}"'):
+        statuses = [
+            send("PATCH", "/api/settings", f'{{"limits.runs": {value}}}'),
+            send("PATCH", "/api/settings", f"{{{value}: 1}}"),
+            send("POST", "/api/repos/owner/name/issues", f'{{"title": {value}}}'),
+            send("POST", "/api/repos/owner/name/issues", f'{{"title": "A", "body": {value}}}'),
+            send("POST", "/api/repos/owner/name/lessons", f'{{"text": {value}}}'),
+            send("POST", "/api/repos/owner/name/issues/1/answer", f'{{"text": {value}}}'),
+        ]
+        assert max(statuses) < 500, (value[:9], statuses)
 
 
 def test_a_writers_pull_request_is_handed_over_and_known_by_its_own_number(world, api):

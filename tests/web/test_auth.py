@@ -3,8 +3,6 @@
 import re
 import socket
 
-import pytest
-
 from slopd.web.server import serving
 from slopd.web.sign_in import board_token
 
@@ -24,19 +22,16 @@ def test_every_route_but_health_and_hooks_needs_the_token(api):
     assert len(routes) > 20
 
 
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
+def test_host_and_origin_are_checked_even_with_the_token(api):
+    for headers, status in (
         ({"Host": "localhost:9000"}, 200),  # through an SSH tunnel
         ({"Host": "rebound.example"}, 403),
         ({"Host": "127.0.0.1.rebound.example"}, 403),
         ({"Origin": "http://other.example"}, 403),
         ({"Origin": "http://127.0.0.1:1"}, 403),
         ({"Origin": "null"}, 403),
-    ],
-)
-def test_host_and_origin_are_checked_even_with_the_token(api, headers, status):
-    assert api.get("/api/status", headers=headers).status_code == status
+    ):
+        assert api.get("/api/status", headers=headers).status_code == status, headers
 
 
 def test_the_link_trades_its_token_for_a_cookie_that_cannot_write_from_elsewhere(api, world):
@@ -53,13 +48,12 @@ def test_the_link_trades_its_token_for_a_cookie_that_cannot_write_from_elsewhere
     assert api.get(f"//elsewhere.example/?token={api.token}").headers["location"] == "/elsewhere.example/"
 
 
-@pytest.mark.parametrize("streamed", [False, True])
-def test_a_body_over_25_mb_is_refused(api, world, streamed):
+def test_a_body_over_25_mb_is_refused_whether_streamed_or_not(api, world):
     world.home.env_file.write_text("GITHUB_WEBHOOK_SECRET=a-shared-secret\n")
     world.step()
     body = b"x" * 25_000_001
 
-    assert api.post("/hooks/github", data=iter([body]) if streamed else body).status_code == 413
+    assert [api.post("/hooks/github", data=data).status_code for data in (body, iter([body]))] == [413, 413]
 
 
 def test_a_taken_port_is_a_warning(world):
