@@ -65,16 +65,16 @@ def test_a_worker_says_what_its_settings_lack(world, table, words):
     assert done.returncode == 2 and words in done.stderr and "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize("command", ["run", "worker"])
-def test_without_the_extra_one_line_says_what_to_install(world, command):
+@pytest.mark.parametrize(
+    ("command", "imports"), [("run", "sys, slopd.daemon.boot, slopd.web.server"), ("worker", "sys")]
+)
+def test_only_the_table_needs_the_extra_and_one_line_says_what_to_install(world, command, imports):
     world.configure(temporal={"address": "127.0.0.1:1"})
-    program = "import sys; sys.modules['temporalio'] = None; from slopd.cli.main import main; main()"
+    program = (
+        f"import {imports}; assert 'temporalio' not in sys.modules\n"
+        "sys.modules['temporalio'] = None; from slopd.cli.main import main; main()"
+    )
     done = subprocess.run(
         [sys.executable, "-c", program, command], env=world.environ, capture_output=True, text=True
     )
     assert done.returncode == 2 and "'.[temporal]'" in done.stderr and done.stderr.count("\n") == 1
-
-
-def test_without_the_table_nothing_of_it_is_imported():
-    program = "import sys, slopd.daemon.boot, slopd.web.server; sys.exit('temporalio' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -3,6 +3,8 @@
 import os
 import sys
 
+import pytest
+
 from slopd.daemon.core.clock import SystemClock
 from slopd.daemon.runs.hosts.host_machine import Machine
 from slopd.model.redact import Redactor
@@ -17,6 +19,12 @@ from tests.support.world import WORK, wait_until
 HOG = f"""{WORK}
 seq 20000
 {sys.executable} -c 'import time; held = b"x" * (60 << 20); time.sleep(600)' a-private-argument"""
+
+
+@pytest.fixture(autouse=True)
+def _brisk_daemon(monkeypatch):
+    """It explains a wait after three looks at the ticket, and offers a declined run again after five."""
+    monkeypatch.setattr("slopd.daemon.runs.hosts.remote_runner.pace", lambda _: 0.25)
 
 
 def waits_for(cluster, words):
