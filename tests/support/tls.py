@@ -49,6 +49,8 @@ class _Relay(socketserver.BaseRequestHandler):
             self.server.context.wrap_socket(self.request, server_side=True) as outer,
             socket.create_connection(("127.0.0.1", self.server.forge_port)) as inner,
         ):
+            for end in (outer, inner):  # or each reply's second part waits 40 ms
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while True:
                 source = select.select([outer, inner], [], [])[0][0]
                 if not (data := source.recv(2**16)):

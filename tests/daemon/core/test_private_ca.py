@@ -27,12 +27,21 @@ def front(world, authority):
         yield front
 
 
+@pytest.fixture(autouse=True)
+def _small_store(tmp_path, monkeypatch):
+    """Every git process parses the whole store. The commands that are forked keep this machine's."""
+    public = str(Authority(tmp_path / "public").file)
+    monkeypatch.setattr(certificates, "SYSTEM", (public,))
+    monkeypatch.setattr(certificates.certifi, "where", lambda: public)
+
+
 def state(world):
     world.step()
     return world.status()["repos"][0]
 
 
 def test_an_app_signs_in_reads_a_log_pushes_and_merges(world, authority, front):
+    world.configure({"review": False})
     sign_in_as_app(world).install(world.repo)
     world.environ["SSL_CERT_FILE"] = str(authority.file)
     world.agent("implement", f"{WORK}; touch broken")
@@ -68,6 +77,8 @@ def test_an_unknown_authority_is_named_and_mended_without_a_restart(world, autho
 
     assert "certificate of 127.0.0.1" in hold["reason"] and "unable to get local issuer" in hold["reason"]
     assert hold["needs_you"] and "`SSL_CERT_FILE` names /nowhere/ca.pem" in hold["next_step"]
+    with pytest.raises(GitError, match=r"certificate.*SSL_CERT_FILE"):  # git names the fix too
+        Clone(world.folder / "clone", world.environ).fetch(Remote(world.repo.clone_url, world.token), "main")
     assert world.forge.requests == []
     world.home.env_file.write_text(f"SSL_CERT_FILE={authority.file}\n")
     assert state(world)["base_ci"]["status"] == "green"
@@ -88,11 +99,6 @@ def test_a_bad_certificate_of_a_known_authority_is_refused(world, authority, fro
     assert cause in found["token"].detail and fix in found["token"].fix
     with pytest.raises(GitError, match="certificate"):
         repo.clone.fetch(repo.remote, "main")
-
-
-def test_git_names_the_fix_too(world, front):
-    with pytest.raises(GitError, match=r"certificate.*SSL_CERT_FILE"):
-        Clone(world.folder / "clone", world.environ).fetch(Remote(world.repo.clone_url, world.token), "main")
 
 
 def test_init_and_doctor(world, authority, front):

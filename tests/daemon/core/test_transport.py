@@ -72,24 +72,26 @@ def test_a_limit_that_names_no_time_is_backed_off_from(world):
     assert asked == [0, 2, 6]
 
 
-@pytest.mark.parametrize("kind", ["502", "html", "html_502", "lost"])
-def test_reads_are_retried_and_an_outage_passes(world, kind):
-    world.forge.fail("GET", "/issues$", kind, times=2)
-    world.step()
-    assert trouble(world) is None
+def test_reads_are_retried_and_an_outage_passes(world):
+    for outages, kind in enumerate(["502", "html", "html_502", "lost"], 1):
+        world.forge.fail("GET", "/issues$", kind, times=2)
+        world.step()
+        assert trouble(world) is None, kind
 
-    world.forge.fail("GET", "/issues$", kind, times=None)
-    world.step(2)
-    assert "GitHub" in trouble(world)["reason"] and "<html" not in trouble(world)["reason"]
-    assert len(world.events("repo.trouble")) == 1
+        world.forge.fail("GET", "/issues$", kind, times=None)
+        world.step(2)
+        assert "GitHub" in trouble(world)["reason"] and "<html" not in trouble(world)["reason"], kind
+        assert len(world.events("repo.trouble")) == outages, kind
 
-    world.forge.heal()
-    world.step()
-    assert trouble(world) is None
+        world.forge.heal()
+        world.step()
+        assert trouble(world) is None, kind
 
 
-@pytest.mark.parametrize("kind", ["lost", "applied_502"])
-def test_no_write_is_repeated_after_its_reply_was_lost(world, kind):
+@pytest.mark.parametrize(("kind", "author"), [("lost", "slopd[bot]"), ("applied_502", "maintainer")])
+def test_no_write_is_repeated_after_its_reply_was_lost_by_an_app_or_a_user(world, kind, author):
+    if author != "maintainer":
+        world.environ["GITHUB_TOKEN"] = world.forge.token("slopd", app=True)
     writes = [("POST", "/issues/1/comments"), ("POST", "/pulls"), ("PUT", "/pulls/2/merge")]
     for method, path in writes:
         world.forge.fail(method, f"{path}$", kind)
@@ -100,6 +102,7 @@ def test_no_write_is_repeated_after_its_reply_was_lost(world, kind):
     sent = [(request.method, request.path.removeprefix("/repos/owner/name")) for request in world.writes()]
     assert [sent.count(write) for write in writes] == [1, 1, 1]
     assert world.repo.issues[1].state == "closed" and "merged" in world.status_comment()
+    assert [comment.author for comment in world.repo.issues[1].comments] == [author]
 
 
 def test_a_revoked_token_is_explained_and_can_be_replaced_without_a_restart(world):
@@ -177,16 +180,6 @@ def test_a_token_that_cannot_read_checks_falls_back_on_actions(world):
     world.run("merged")
 
     assert [r.status for r in world.forge.requests if r.path.endswith("/check-runs")] == [403]
-
-
-def test_an_apps_token_merges_and_knows_its_own_comment(world):
-    world.environ["GITHUB_TOKEN"] = world.forge.token("slopd", app=True)
-    world.forge.fail("POST", "/comments$", "lost")
-    world.issue()
-
-    world.run("merged")
-
-    assert [comment.author for comment in world.repo.issues[1].comments] == ["slopd[bot]"]
 
 
 def test_a_repository_that_hangs_holds_up_no_other(world):
