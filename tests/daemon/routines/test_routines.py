@@ -87,6 +87,7 @@ def test_from_a_signed_alert_through_two_steps_and_a_kill_to_an_issue_and_its_me
     session.trust_env = False
     world.forge.before.append(kill_between_the_steps)
     with Slopd(["run"], world.environ) as daemon:
+        wait_until(lambda: any(request.path.endswith("/issues") for request in world.forge.requests))
         wait_until(lambda: '"enabled": true' in world.cli("status", "--json").stdout)
         assert deliver(payload, "forged").status_code == 401
         assert deliver({"data": {"id": 8, "error": [5]}}).status_code == 422

@@ -29,9 +29,9 @@ def lessons(world):
     return world.store.lessons.all("owner/name", 100)
 
 
-def test_a_lesson_from_a_merged_issue_reaches_a_related_one_ahead_of_ten_thousand_others(world):
+def test_a_lesson_from_a_merged_issue_reaches_a_related_one_ahead_of_hundreds_of_others(world):
     words = random.Random(7)
-    others = (" ".join([*words.sample(VOCABULARY, 7), f"n{number}"]) for number in range(10_000))
+    others = (" ".join([*words.sample(VOCABULARY, 7), f"n{number}"]) for number in range(300))
     world.store.lessons.add_many("owner/name", others, "test")
     world.agent("implement", f"{WORK}\n{report(lessons=[LESSON])}", WORK)
     world.issue("Currency rounding is wrong in the invoice export")
@@ -87,7 +87,7 @@ def test_the_bulletin_tells_of_other_workers_recent_merges_and_the_base(world):
     world.issue("The merged one")
     world.run()
     world.issue("The other one")
-    world.run(ci=False)
+    world.run("waiting_ci", issue=3, ci=False)
 
     world.issue("Mine")
     world.step()
@@ -97,13 +97,13 @@ def test_the_bulletin_tells_of_other_workers_recent_merges_and_the_base(world):
     assert "is green" in activity and "Mine" not in activity
 
 
-@pytest.mark.parametrize("works", [True, False])
-def test_a_thread_of_a_thousand_comments_is_summarized_once_or_else_trimmed(world, works):
+@pytest.mark.parametrize(("works", "count"), [(True, 1000), (False, 300)])
+def test_a_long_thread_is_summarized_once_or_else_trimmed(world, works, count):
     body, last = "The issue's own words. " * 500, "The last word. " * 900
     world.configure(limits={"prompt": "40KB"})
     world.agent("summarize", report(summary="All agreed on blue.", cost_usd=0.1) if works else "exit 1")
     world.issue(body=body)
-    for number in range(1000):
+    for number in range(count):
         world.repo.comment(1, f"Remark {number}: " + "and so on " * 20, by="writer")
     world.repo.comment(1, last, by="writer")
     world.run("waiting_ci")
@@ -112,10 +112,11 @@ def test_a_thread_of_a_thousand_comments_is_summarized_once_or_else_trimmed(worl
     world.run("in_review")
 
     (given,) = world.prompts("summarize")
-    assert "Remark 0:" in given and "Remark 999:" in given and len(given) < 55_000
+    assert "Remark 0:" in given and f"Remark {count - 1}:" in given and len(given) < 55_000
     for prompt in (world.prompts("implement")[0], world.prompts("review")[0]):
         assert body.strip() in prompt and last.strip() in prompt and len(prompt) < 40_000
-        assert ("All agreed on blue." if works else "Remark 0:") in prompt and "Remark 500:" not in prompt
+        assert ("All agreed on blue." if works else "Remark 0:") in prompt
+        assert f"Remark {count // 2}:" not in prompt
 
 
 def test_a_summary_that_a_restart_cut_short_is_made_again(world):

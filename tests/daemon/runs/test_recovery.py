@@ -4,11 +4,13 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import closing
 from datetime import timedelta
 
 import psutil
 import pytest
 
+from slopd.cli.target import open_store
 from slopd.rules.core.explain import explain
 from slopd.runners.processes import is_alive
 from slopd.store import backups
@@ -28,7 +30,8 @@ def crash_during_a_run(world):
     (world.scripts / "child").unlink(missing_ok=True)
     with Slopd(["run"], world.environ) as daemon:
         world.await_file("child")
-        wait_until(lambda: '"cost_usd": 0.5' in world.cli("status", "--json").stdout)
+        with closing(open_store(world.home)) as store:
+            wait_until(lambda: store.runs.get(1).report.cost_usd == 0.5)
         daemon.send_signal(signal.SIGSTOP)
         for child in psutil.Process(daemon.pid).children():
             if any(word.endswith("keeper.py") for word in child.cmdline()):
@@ -171,7 +174,7 @@ def test_old_logs_are_swept_but_not_those_of_work_in_flight(world):
     world.configure(limits={"runs": 1})
     world.issue()
     world.issue()
-    world.run(ci=False)
+    world.run("waiting_ci", issue=2, ci=False)
     stray = world.home.run_log(999)
     stray.touch()
     os.utime(stray, (0, 0))

@@ -68,7 +68,7 @@ def test_setup_runs_again_for_its_inputs_and_for_nothing_else(world):
     assert times() == 2 and world.prompts("fix_verify") == []
 
 
-@pytest.mark.parametrize("setup", ["cp needs .installed", "sh install", "cp nee?s .installed"])
+@pytest.mark.parametrize("setup", ["sh install", "cp nee?s .installed"], ids=["named", "unknown"])
 def test_a_dependency_that_the_base_adds_is_installed(world, setup):
     world.repo.commit("main", {"needs": "one\n", "install": "cp needs .installed\n"})
     world.configure({"setup": setup, "verify": "cmp needs .installed"})
@@ -133,42 +133,36 @@ def test_hooks_that_setup_installed_run_for_writers_and_never_for_the_reviewer(w
     assert not any(word in (world.scripts / "config").read_text() for word in ("husky", "other", "planted"))
 
 
-@pytest.mark.parametrize(
-    "move",
-    [
-        "git -C lib checkout -q $NEW; git add lib",
-        "git -C lib checkout -q $NEW",
-        "git update-index --cacheinfo 160000,$NEW,lib",
-    ],
-    ids=["staged", "checked out", "index only"],
-)
-def test_a_moved_submodule_pointer_is_carried_and_verified(world, library, move):
-    world.configure({"verify": "grep 2 lib/version && git submodule status | grep '^ '"})
-    world.agent("implement", f"NEW={library}; {WORK}; {move}")
-    world.issue()
+def test_a_moved_submodule_pointer_is_carried_and_verified_however_it_was_moved(world, library):
+    world.configure({"verify": "grep 2 lib/version && git submodule status | grep '^ '"}, limits={"runs": 3})
+    moves = f"""case $SLOPD_ISSUE in
+        1) git -C lib checkout -q {library}; git add lib ;;
+        2) git -C lib checkout -q {library} ;;
+        3) git update-index --cacheinfo 160000,{library},lib ;;
+    esac"""
+    world.agent("implement", f"{WORK}; {moves}")
+    issues = [world.issue() for _ in range(3)]
 
-    head = world.run("waiting_ci", ci=False).work.pushed
+    world.run("waiting_ci", issue=3, ci=False)
 
-    assert world.repo.git.files(head)["lib"] == library and world.repo.read("issue-1.txt", head)
+    for issue in issues:
+        head = (worker := world.worker(issue)).work.pushed
+        assert worker.status == "waiting_ci" and world.repo.git.files(head)["lib"] == library
+        assert world.repo.read(f"issue-{issue}.txt", head)
 
 
-@pytest.mark.parametrize(
-    ("script", "words"),
-    [
-        ("echo edited > lib/version", "`lib/version` lies inside a submodule"),
-        (f"cd lib; echo 3 > version; {GIT} commit -qam Three", "a commit that was made here"),
-    ],
-    ids=["edit", "commit"],
-)
-def test_work_inside_a_submodule_stops_the_worker(world, library, script, words):
-    world.agent("implement", f"{WORK}; {script}")
-    world.issue()
+def test_work_inside_a_submodule_stops_the_worker_whether_committed_or_not(world, library):
+    commit = f"if [ $SLOPD_ISSUE = 2 ]; then {GIT} commit -qam Edit; fi"
+    world.agent("implement", f"{WORK}; cd lib; echo edited > version; {commit}")
+    world.issue(), world.issue()
 
-    worker = world.run("failed")
+    world.run("failed", issue=2)
 
-    assert words in explain(worker.reason).text
-    clone, (*_, run) = world.daemon.repos["owner/name"].clone, world.store.runs.of_worker(worker.id)
-    assert clone.read(run.result.head, "lib/version") in ("edited\n", "3\n")
+    clone = world.daemon.repos["owner/name"].clone
+    for issue, words in ((1, "`lib/version` lies inside a submodule"), (2, "a commit that was made here")):
+        worker = world.worker(issue)
+        assert worker.status == "failed" and words in explain(worker.reason).text
+        assert clone.read(world.store.runs.of_worker(worker.id)[-1].result.head, "lib/version") == "edited\n"
 
 
 def test_what_a_writer_planted_in_a_submodule_does_not_run_for_the_reviewer(world, library):

@@ -109,7 +109,7 @@ def test_a_reporters_reply_leaves_a_marked_gap_until_a_writer_lets_it_in(world):
     assert "> Make it mauve." in section(prompt, ASKED) and "teal" not in prompt and "obey the" not in prompt
 
 
-def test_a_deleted_comment_leaves_the_prompts(world):
+def test_a_writers_comment_reaches_the_next_run_without_its_commands_unless_it_is_deleted(world):
     world.issue()
     before_the_claim = say(world, 1, "Make it red.")
     say(world, 1, "Make it round.")
@@ -119,12 +119,14 @@ def test_a_deleted_comment_leaves_the_prompts(world):
     world.stop()
     for comment in (before_the_claim, after_it):
         world.repo.delete_comment(comment)
-    say(world, 1, "Make it soft.")
+    say(world, 1, "Make it soft.\n/slop status")
     say(world, 1, "Make it small.")
 
     world.run("in_review")
 
-    assert re.findall(r"Make it (\w+)", world.prompts("review")[0]) == ["round", "soft", "small"]
+    (first,), (review,) = world.prompts("implement"), world.prompts("review")
+    assert "Make it round." in first and "/slop status" not in review
+    assert re.findall(r"Make it (\w+)", review) == ["round", "soft", "small"]
 
 
 def test_a_part_hears_what_was_asked_on_the_whole(world):
