@@ -15,13 +15,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, cast
 
+gc.disable()  # importing makes no garbage
+
 import pydantic
 from pydantic._internal import _fields
 
 # A turn needs few of the SDK's hundreds of models, and none of the descriptions in their source.
 pydantic.BaseModel.model_config["defer_build"] = True
 vars(_fields)["extract_docstrings_from_cls"] = lambda *_, **__: {}
-gc.set_threshold(50_000)
 
 import acp
 from acp import schema
@@ -32,6 +33,9 @@ from slopd.agents import claude
 from slopd.agents.protocol import as_object, as_text
 from slopd.agents.reading import ASK_AGAIN, ASKING_AGAIN, read_message
 from slopd.model.agent import Role, Trouble
+
+gc.freeze()  # which also spares the exit a search through all of it
+gc.enable()
 
 AUTH_REQUIRED, NO_SUCH_METHOD = -32000, -32601
 MAX_ANSWER = 150_000  # characters: as JSON, it must fit into one line of output

@@ -22,6 +22,8 @@ def main() -> int:
     signal.alarm(request["seconds"])  # in case the daemon is killed, and cannot end this process
     log = io.StringIO()
     logging.basicConfig(stream=log, level=logging.WARNING)
+    apprise.NotificationManager().load_modules()  # type: ignore[no-untyped-call]
+    gc.freeze()  # so that the exit does not search them, but still finds a service that has to sign out
     service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="slopd", app_desc="slopd"))
     if not service.add(request["url"]):
         return os.EX_CONFIG
