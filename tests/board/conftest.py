@@ -81,7 +81,7 @@ class Board:
 def board(browser, world):
     """Whatever a test does, the console must stay clean, and the page must ask no other host."""
     world.configure(cycle="300ms")
-    board = Board(world, browser.new_page())
+    board = Board(world, browser.new_page(reduced_motion="reduce"))  # or a live run's dot is drawn on and on
     yield board
     faults = [fault for fault in board.faults if not any(words in fault for words in board.tolerated)]
     board.close()
