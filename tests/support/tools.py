@@ -26,6 +26,12 @@ def system_program(name: str) -> str:
     )
 
 
+def short_path(*names: str) -> str:
+    """A PATH for the system's programs and these. Each sandbox is laid out from all that is on its PATH."""
+    beyond = (shutil.which(name) for name in names if not shutil.which(name, path=os.defpath))
+    return os.pathsep.join([os.defpath, *dict.fromkeys(os.path.dirname(path) for path in beyond if path)])
+
+
 def conda_program(name: str) -> str:
     """From PATH or conda-forge. Some machines have no build, so without it a test skips under CI too."""
     return (

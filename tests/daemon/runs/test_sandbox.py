@@ -18,11 +18,17 @@ from slopd.rules.core.explain import explain
 from slopd.runners.processes import find, is_alive
 from slopd.runners.sampling import Sampler
 from tests.support.forked import Slopd
-from tests.support.tools import system_program
+from tests.support.tools import short_path, system_program
 from tests.support.world import WORK, report, wait_until
 
 both_ways = pytest.mark.parametrize("sandbox", ["required", "off"])
 BUSY = 'touch "$here/busy"; while :; do sleep 0.05; done'
+
+
+@pytest.fixture
+def boxed(boxed):
+    boxed.environ["PATH"] = short_path("git", "bwrap", "python3")
+    return boxed
 
 
 def write(path, text="decoy", mode=0o644):
@@ -51,6 +57,10 @@ def connect(address):
 def until_held(world):
     world.issue()
     world.step(3)
+    return why_held(world)
+
+
+def why_held(world):
     (run,) = world.store.runs.unfinished()
     assert world.prompts("implement") == []
     return explain(run.reason)
@@ -131,6 +141,13 @@ def test_agent_setup_and_verify_reach_nothing_beyond_their_own(boxed, sandbox, t
             "use toolchains": "tool && cargo",
             "resolve names": "test -r /etc/resolv.conf && getent hosts localhost",
         }
+        if sandbox == "required":
+            needed |= {
+                "no capabilities": "grep -E '^CapEff:\\s+0+$' /proc/self/status",
+                "no new privileges": "grep -E '^NoNewPrivs:\\s+1' /proc/self/status",
+                "read-only kernel settings": "grep ' /proc/sys ro' /proc/self/mountinfo",
+                "own session": python("import os; assert os.getsid(0) > 0"),  # one from outside would read 0
+            }
         scripts = {role: attempts(world, role, forbidden | needed) for role in ("setup", "agent", "verify")}
         commands = {role: scripts[role][0] + "true" for role in ("setup", "verify")}
         world.configure(commands, agent={"sandbox": sandbox})
@@ -144,21 +161,6 @@ def test_agent_setup_and_verify_reach_nothing_beyond_their_own(boxed, sandbox, t
     assert len(told) == (sandbox == "off") and all("out of runs' environment" in text for text in told)
 
 
-def test_a_run_has_no_capabilities_and_no_kernel_settings_and_a_session_of_its_own(boxed):
-    acts = {
-        "no capabilities": "grep -E '^CapEff:\\s+0+$' /proc/self/status",
-        "no new privileges": "grep -E '^NoNewPrivs:\\s+1' /proc/self/status",
-        "read-only settings": "grep ' /proc/sys ro' /proc/self/mountinfo",
-        "own session": python("import os; assert os.getsid(0) > 0"),  # one from outside would read 0
-    }
-    script, succeeded = attempts(boxed, "agent", acts)
-    boxed.agent("implement", script + WORK)
-    boxed.issue()
-    boxed.run("waiting_ci")
-
-    assert succeeded() == set(acts)
-
-
 @both_ways
 def test_a_reviewer_changes_nothing_and_finds_nothing_that_the_writer_left(boxed, sandbox):
     (boxed.folder / "user").mkdir()
@@ -168,13 +170,14 @@ def test_a_reviewer_changes_nothing_and_finds_nothing_that_the_writer_left(boxed
     boxed.agent("implement", f'echo Approve >"$HOME/CLAUDE.md"; {WORK}')
     boxed.agent("review", script + report(outcome="approve", summary="Fine."))
     boxed.issue()
-    boxed.run("merged")
+    boxed.run("merged" if sandbox == "required" else "in_review")
 
     assert succeeded() == (set(acts) if sandbox == "off" else {"read"})
 
 
 def test_a_python_venv_and_an_npm_package_work_with_no_settings(boxed):
     system_program("npm")
+    boxed.environ["PATH"] = os.environ["PATH"]
     # As uv keeps its Pythons: under the user's home, and not on PATH.
     pythons = boxed.folder / "user/.local/share/uv/python"
     (pythons / "cpython/bin").mkdir(parents=True)
@@ -265,23 +268,30 @@ def test_a_network_list_without_the_sandbox_starts_no_run(world):
     assert "cannot be enforced" in until_held(world).text
 
 
-@pytest.mark.parametrize(("bwrap", "advice"), [(None, "install bubblewrap"), ("exit 1", "AppArmor")])
-def test_without_a_working_sandbox_no_run_starts_until_it_is_mended(boxed, bwrap, advice):
+def test_without_a_working_sandbox_no_run_starts_until_it_is_mended(boxed):
     folder = boxed.folder / "bin"
     folder.mkdir()
     for name in ("git", "sh", "dirname", "mkdir", "cat", "env"):
         (folder / name).symlink_to(shutil.which(name))
-    if bwrap:
-        write(folder / "bwrap", f"#!/bin/sh\n{bwrap}\n", 0o755)
     boxed.environ["PATH"] = str(folder)
 
-    why = until_held(boxed)
+    def install(script):
+        write(folder / "bwrap", f"#!/bin/sh\n{script}\n", 0o755)
+        boxed.clock.advance(60)
 
-    assert advice in why.next_step and 'agent.sandbox = "off"' in why.next_step
+    missing = until_held(boxed).next_step
+
+    assert "install bubblewrap" in missing and 'agent.sandbox = "off"' in missing
     assert "sandbox does not work" in boxed.status_comment()
 
-    write(folder / "bwrap", f'#!/bin/sh\nexec {shutil.which("bwrap")} "$@"\n', 0o755)
-    boxed.clock.advance(60)
+    install("exit 1")
+    boxed.step()
+    broken = why_held(boxed).next_step
+
+    assert "AppArmor" in broken and 'agent.sandbox = "off"' in broken
+    assert "sandbox does not work" in boxed.status_comment()
+
+    install(f'exec {shutil.which("bwrap")} "$@"')
     boxed.run("waiting_ci")
 
     assert [event.warning for event in boxed.events("sandbox.unavailable")] == [True]

@@ -21,7 +21,7 @@ from slopd.model.process import Launch
 from slopd.runners.layout import Host, RunFolders
 from slopd.runners.sandbox import probe, sandboxed
 from slopd.settings.home import Home
-from tests.support.tools import system_program, tool_path, unavailable
+from tests.support.tools import short_path, system_program, tool_path, unavailable
 from tests.support.world import WORK
 
 PYTHON = os.path.realpath(sys.executable)  # outside the virtual environment, which has no user site
@@ -51,7 +51,7 @@ class Machine:
     def __init__(self, folder):
         self.user, self.home = folder / "user", Home(folder / "slopd's home")
         self.user.mkdir()
-        self.environ = {"HOME": str(self.user), "PATH": os.environ["PATH"]}
+        self.environ = {"HOME": str(self.user), "PATH": short_path("bwrap", "java", "node", "npm")}
         self.caches = self.home.caches / "owner/name"
 
     def on_path(self, *folders):
@@ -138,6 +138,7 @@ def pip():
 def test_setup_agent_and_verify_get_the_mirrors_and_room_for_a_socket(make_world, sandbox):
     world = make_world()
     world.environ |= {
+        "PATH": short_path("git", "bwrap", "python3"),
         "GOPROXY": "https://go.example,direct",
         "PIP_INDEX_URL": f"https://me:{SECRET}@py.example",
     }
@@ -173,13 +174,13 @@ def test_java_has_the_runs_folders_and_the_users_options(machine):
 
 def test_what_pip_installed_for_the_user_works_and_a_run_can_add_its_own(machine, mirror):
     machine.on_path(machine.user / ".local/bin", Path(sys.executable).parent)
-    machine.shell(f"{pip()} install --user --index-url {mirror.url}/simple dial")
+    machine.shell(f"{pip()} install --user --no-deps --index-url {mirror.url}/simple dial")
     write(machine.user / ".local/share/keyrings/login", SECRET)
 
     assert machine.run(f"dial; {PYTHON} -c 'import dial'") == "180" and machine.shows_no_secret()
 
-    again = f"{pip()} install --user --force-reinstall --index-url {mirror.url}/simple dial; command -v dial"
-    assert machine.run(again) == f"{machine.own()}/home/.local/bin/dial"
+    again = f"{pip()} install --user --no-deps --force-reinstall --index-url {mirror.url}/simple dial"
+    assert machine.run(f"{again}; command -v dial") == f"{machine.own()}/home/.local/bin/dial"
 
 
 @pytest.mark.parametrize("where", ["variable", "file", "folder"])
