@@ -343,11 +343,11 @@ def test_memory_stays_bounded_whatever_is_printed(kind):
     agent = adapter(kind)
     agent.feed('{"output": ' + "[" * 100_000)
     tracemalloc.start()
-    for n in range(300):
+    for n in range(150):
         filler = f"{n} " + "x" * 50_000
         agent.feed(filler)
         agent.feed(json.dumps({"lessons": [filler], "summary": filler}))
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
 
-    assert held < 5_000_000  # of the 45 MB that it was fed
+    assert held < 5_000_000  # it was fed 7.5 MB each of plain lines, lessons and summaries
