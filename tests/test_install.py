@@ -1,4 +1,4 @@
-"""An installed slopd is whole: it runs the demo far from the checkout, once for all of these tests."""
+"""An installed slopd is whole: it runs the demo far from the checkout."""
 
 import os
 import re
@@ -80,20 +80,21 @@ def contents(package):
 
 
 @pytest.fixture(scope="module")
-def installs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("installs")
-    return [install(way, folder / way.__name__) for way in (wheel, git_url)]
+def from_git(tmp_path_factory):
+    """The environment, and what its package held before anything had run."""
+    place, package = install(git_url, tmp_path_factory.mktemp("installs") / "git")
+    return place, contents(package)
 
 
-@pytest.fixture(scope="module")
-def demo(installs, tmp_path_factory):
+@pytest.fixture
+def demo(tmp_path_factory, from_git):
     """Once its issues have settled, for a user whose own settings, token and proxy would all break it."""
     home, tmp = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("tmp")
     own = home / ".slopd"
     own.mkdir()
     (own / "slopd.toml").write_text("not settings")
     plain = {"PATH": os.environ["PATH"], "HOME": str(home), "TMPDIR": str(tmp)}
-    _, (place, _) = installs
+    place, _ = from_git
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with socket.socket() as dead_proxy:
         dead_proxy.bind(("127.0.0.1", 0))
@@ -119,16 +120,11 @@ def read_until(process, words):
     pytest.fail(f"It ended without saying {words!r}:\n{text}")
 
 
-def test_a_wheel_and_a_git_url_install_the_same_slopd(installs):
-    (_, from_wheel), (_, from_git) = installs
-
-    assert contents(from_wheel) == contents(from_git)
-
-
-def test_a_wheel_carries_the_manual_and_the_examples(installs, tmp_path):
-    (place, package), _ = installs
+def test_a_wheel_installs_the_same_as_a_git_url_with_the_manual_and_the_examples(from_git, tmp_path):
+    place, package = install(wheel, tmp_path / "wheel")
     docs = [place / "bin" / "python", "-B", "-m", "slopd", "docs"]
 
+    assert contents(package) == from_git[1]
     for name in ("docs", "config"):
         assert contents(package / "manual" / name) == contents(TOP / name)
     listed = run(*docs, cwd=tmp_path)
@@ -136,18 +132,14 @@ def test_a_wheel_carries_the_manual_and_the_examples(installs, tmp_path):
     assert run(*docs, "config/slopd.toml", cwd=tmp_path) == (TOP / "config/slopd.toml").read_text()
 
 
-def test_the_link_that_the_demo_prints_shows_its_issues(demo):
-    (link,) = [line.strip() for line in demo.told.splitlines() if "?token=" in line]
+def test_the_demo_ignores_the_users_setup_serves_its_board_and_status_and_stays_until_ctrl_c(demo):
+    told, process = demo.told, demo.process
+    (link,) = [line.strip() for line in told.splitlines() if "?token=" in line]
     assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=\S+", link)
     with chromium() as browser, browser.new_page() as page:
         page.goto(link)
         expect(page.locator("#needs-you")).to_contain_text("no write access")
         expect(page.locator("#night")).to_contain_text("Convert oven temperatures")
-
-
-def test_the_demo_ignores_the_users_setup_answers_status_and_stays_until_ctrl_c(demo):
-    """It ends the demo, so it comes last."""
-    told, process = demo.told, demo.process
     beside = demo.environ | {"SLOPD_HOME": re.search(r"SLOPD_HOME=(.+)", told)[1]}
     status, why = run_slopd(["status"], beside), run_slopd(["why", "5"], beside)
     os.killpg(process.pid, signal.SIGINT)
