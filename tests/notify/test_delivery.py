@@ -1,6 +1,4 @@
 import platform
-import subprocess
-import sys
 
 import pytest
 
@@ -8,6 +6,7 @@ from slopd.model.event import Alert, Urgency
 from slopd.notify import targets
 from slopd.notify.errors import Undelivered, Unusable
 from tests.notify.receivers import TOKEN, Desktop, Hook
+from tests.support.forked import Slopd
 
 ALERT = Alert("-title", "[<b>a</b> & \\n]", "https://forge.test/1", Urgency.FAILURE)
 
@@ -70,6 +69,7 @@ def test_the_desktop_gets_text_and_no_credential(desktop, monkeypatch, system, a
         targets.send("desktop", ALERT, environ)
 
 
-def test_the_daemon_does_not_load_apprise():
-    code = "import sys, slopd.daemon.people.alerts; print('apprise' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+def test_the_daemon_does_not_load_apprise(tmp_path):
+    code = "import sys, slopd.daemon.people.alerts; assert 'apprise' not in sys.modules"
+    with Slopd(["--version"], {}, tmp_path / "output", first=code) as process:
+        assert process.wait() == 0

@@ -25,7 +25,7 @@ class Case:
     def __init__(self, folder, files, verify, change, base="", **terms):
         self.folder, self.terms = folder, Terms(verify, **terms)
         self.env = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "HOME": str(folder)}
-        self.env["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+        self.env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "npm_config_update_notifier": "false"}
         for path, text in files.items():
             (file := folder / "tree" / path).parent.mkdir(parents=True, exist_ok=True)
             file.write_text(text)
