@@ -42,4 +42,5 @@ for name in ("alembic.command", "git", "scripts.simulation.connection"):
 _warm_up()
 
 gc.freeze()
+gc.set_threshold(50_000)
 gc.enable()

@@ -28,7 +28,7 @@ from tests.support.forked import run_slopd
 
 # Runs the next script queued for its role, else the role's standing one. It keeps each prompt.
 AGENT = """#!/bin/sh
-here=$(dirname "$0")
+here=${0%/*}
 turn=1
 until mkdir "$here/calls/$SLOPD_ROLE.$turn" 2>/dev/null; do turn=$((turn + 1)); done
 cat >"$here/calls/$SLOPD_ROLE.$turn/prompt"
