@@ -3,6 +3,7 @@
 import pytest
 
 from slopd.workspace.run_git import Branches
+from slopd.workspace.setup import stamp
 
 
 @pytest.fixture
@@ -58,6 +59,13 @@ def test_an_ignored_file_of_setups_can_be_taken_back(clone, base, set_up, work, 
     set_up("touch wanted.log other.log")
     head = work(f"echo '!wanted.log' >> .gitignore; {finish}").head
     assert clone.changed_paths(base, head) == (".gitignore", "wanted.log")
+
+
+def test_a_file_that_setup_names_itself_is_one_of_its_inputs(clone, base):
+    def stamped(**changed):
+        return stamp(clone, base, {"needs": "1", "other": "1", **changed}, "cp needs .installed", {})
+
+    assert stamped(needs="2") != stamped() == stamped(other="2")
 
 
 def test_a_folder_that_the_project_tracks_is_no_litter(clone, receive, check_out, work):

@@ -51,14 +51,16 @@ def test_a_cancelled_duplicate_without_a_summary_job_runs_again(make_world):
     world.run("merged")
 
 
-def test_a_run_that_starts_no_job_is_named(world):
-    (run,) = world.repo.suites[world.issue_with_pull().work.head]
-    for conclusion, hint in {"action_required": "approv", "startup_failure": "invalid"}.items():
-        world.repo.withhold_run(run, conclusion)
-        world.clock.advance(360)
-        world.step(2)
+@pytest.mark.parametrize(
+    ("conclusion", "hint"), [("action_required", "approv"), ("startup_failure", "invalid")]
+)
+def test_a_run_that_starts_no_job_is_named(world, conclusion, hint):
+    """Both get the same advice, so in one world the first would answer for the second."""
+    world.repo.withhold_run(*world.repo.suites[world.issue_with_pull().work.head], conclusion)
+    world.clock.advance(360)
+    world.step(2)
 
-        assert world.why()["needs_you"] and hint in world.why()["next_step"]
+    assert world.why()["needs_you"] and hint in world.why()["next_step"]
 
 
 def test_a_held_deployment_beside_a_skipped_check_holds_no_merge(world):

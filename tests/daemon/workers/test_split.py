@@ -72,8 +72,8 @@ def test_cancelling_the_parent_cancels_its_parts_and_a_retry_takes_them_up_again
     assert (world.worker(2).status, world.worker(3), world.repo.issues[3].labels) == ("cancelled", None, [])
     if how == "cancel":
         world.command("retry", 1)
-        world.run("implementing", issue=3)
-        assert (world.worker(1).status, world.worker(2).status) == ("waiting_children", "merged")
+        world.run("done")
+        assert [world.worker(part).status for part in (2, 3)] == ["merged"] * 2
         assert len(world.repo.issues) == 3
 
 
