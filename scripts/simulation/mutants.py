@@ -1,10 +1,8 @@
 """slopd with one safeguard cut out, from outside. The simulation must notice by itself.
 
 Each gets up to 20 episodes, those of its seed that are richest in the acts that it needs. It is caught if it
-breaks a rule in an episode that slopd itself passes. Tests in tests/daemon/workers/ hold those that escape
-(change-without-positions, any-push-clears-feedback, base-goes-into-a-retargeted-pull, no-back-off), and those
-that are left out since they escape for long (approves-unpushed-work, labels-without-looking,
-budget-stops-are-free, resolutions-use-attempts, lost-merge-is-not-looked-for).
+breaks a rule in an episode that slopd itself passes. Some escape, since the faults that they need are rare:
+each of those must fail a test of the suite instead.
 """
 
 import inspect

@@ -9,7 +9,7 @@ import requests
 
 from slopd.practice.gitea.repo import GiteaRepo
 from slopd.rules.core.text import marker_of
-from tests.support.world import FILES, World, wait_until
+from tests.support.world import FILES, World
 
 _names = itertools.count(1)
 
@@ -73,12 +73,6 @@ class Stage(World):
         reply = requests.get(f"{self.api}/repos/{self.name}/{path}", headers=headers, timeout=60)
         reply.raise_for_status()
         return reply.json()
-
-    def await_mergeable(self, number, base):
-        """Gitea works it out in the background, which frequent questions only slow."""
-        wait_until(
-            lambda: (p := self.look(f"pulls/{number}"))["mergeable"] and p["base"]["sha"] == base, pause=0.3
-        )
 
     def said(self, number, marker=""):
         """slopd's comments there."""

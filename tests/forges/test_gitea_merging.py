@@ -4,14 +4,14 @@ import pytest
 
 from slopd.forges.gitea.forge import Gitea
 from slopd.model.reason import Cause
-from tests.support.world import FILES, WORK
+from tests.support.world import FILES, WORK, wait_until
 
 
 def test_it_merges_once_all_required_checks_have_passed_and_the_rules_seen_or_unseen_are_met(
     make_stage, monkeypatch
 ):
-    stage, merge, merges = make_stage(protect=False), Gitea.merge, []
-    monkeypatch.setattr(Gitea, "merge", lambda *order: merges.append(order) or merge(*order))
+    stage, hold, held = make_stage(protect=False), Gitea._hold, []  # the merges that a rule has refused
+    monkeypatch.setattr(Gitea, "_hold", lambda *order: held.append(order) or hold(*order))
     repo, rules = stage.repo, {"required_approvals": 1, "block_on_official_review_requests": True}
     repo.protect(["ci/*", "{test,tests}"], strict=False, **rules)
     stage.agent("fix_ci", "echo more >> notes.txt")
@@ -29,16 +29,16 @@ def test_it_merges_once_all_required_checks_have_passed_and_the_rules_seen_or_un
     assert stage.waits_for(Cause.CHECK_SKIPPED).evidence == {"checks": ["ci/unit"]}
     stage.set_status(head, "ci/unit", "success")
     stage.waits_for(Cause.FORGE_RULES_UNMET)
-    assert merges == []
+    assert held == []
 
     # A write token sees neither the rule about requested reviews nor that a dependency holds a merge.
     repo.call("POST", f"pulls/{worker.pull}/requested_reviewers", {"reviewers": ["writer"]})
     repo.review(worker.pull, "APPROVED", by="maintainer")
-    stage.until(lambda: merges)
+    stage.until(lambda: held)
     stage.waits_for(Cause.FORGE_RULES_UNMET)
     repo.block(worker.pull, blocker := repo.open_issue("First"))
     repo.review(worker.pull, "APPROVED")
-    stage.until(lambda: len(merges) > 1)
+    stage.until(lambda: len(held) > 1)
     stage.waits_for(Cause.FORGE_RULES_UNMET)
     assert stage.worker().attempts == {"fix_ci": 1} and stage.worker().trouble is None
 
@@ -63,7 +63,9 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(
         if not pushed:
             pushed.append(stage.repo.commit("main", {"theirs.txt": "x"}, "Slip in"))
             # Gitea first goes on as before, then looks again, and then lets it through.
-            stage.await_mergeable(2, base=pushed[0])
+            wait_until(
+                lambda: (p := stage.look("pulls/2"))["mergeable"] and p["base"]["sha"] in pushed, pause=0.3
+            )
             stage.next_second()
         return merge(forge, *order)
 

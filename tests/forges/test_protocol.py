@@ -7,6 +7,7 @@ import pytest
 from slopd.forges.errors import Refused, Unavailable
 from slopd.model.forge import CheckState, Required
 from slopd.rules.base.checks import tally
+from tests.support.world import wait_until
 
 
 def test_issues_and_their_labels_events_and_comments(either):
@@ -102,8 +103,7 @@ def test_a_pull_request_from_its_opening_to_its_merge(either):
     )
     assert [(c.id, c.thread) for c in forge.comments(number)] == [(comment, number)]
 
-    either.await_mergeable(number, base)
-    assert either.connected().pull(number).mergeable
+    wait_until(lambda: either.connected().pull(number).mergeable, pause=0.3)
     with pytest.raises((Refused, Unavailable)):  # its check has not passed
         forge.merge(number, head, "squash", "Title", "Message")
     either.run_ci()
