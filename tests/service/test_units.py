@@ -13,7 +13,6 @@ from slopd.service.lock import only_instance
 from slopd.service.manager import Service, ServiceError
 from slopd.service.systemd import Systemd
 from slopd.settings.home import Home
-from tests.support.forked import Slopd
 from tests.support.tools import system_program
 
 EXAMPLE = Service(
@@ -82,24 +81,20 @@ def test_the_plist_keeps_paths_whole(name, tmp_path):
 
 def test_under_launchd_what_needs_a_person_exits_0_and_other_failures_do_not(tmp_path):
     agent = plistlib.loads(Launchd({}).render(Service(sys.executable, Home(tmp_path), "/nowhere")).encode())
-    command, env = agent["ProgramArguments"], {"HOME": str(tmp_path), **agent["EnvironmentVariables"]}
-    (tmp_path / "slopd.toml").write_text('cycle = "soon"')
 
-    bad = subprocess.run(command, env=env, capture_output=True, text=True)
+    def start(settings, **more):
+        (tmp_path / "slopd.toml").write_text(settings)
+        env = {"HOME": str(tmp_path), **agent["EnvironmentVariables"], **more}
+        return subprocess.run(agent["ProgramArguments"], env=env, capture_output=True, text=True)
 
-    assert bad.returncode == 0 and "cycle" in bad.stderr
-
-    sound = 'repos = ["owner/name"]\n[github]\napi_url = "http://127.0.0.1:9"\n[agent]\ncommand = ["true"]'
-    (tmp_path / "slopd.toml").write_text(sound)
-    env |= {"PATH": os.environ["PATH"], "GITHUB_TOKEN": "unused"}
-    said = tmp_path / "said"
-    # This one gets as far as importing the daemon, so it is forked.
-    entry = f"""import os, runpy, sys
-os.environ.clear(), os.environ.update({env!r}), os.dup2(os.open({str(said)!r}, os.O_WRONLY), 2)
-runpy.run_module({command[-1]!r}, run_name="__main__")
-sys.exit()"""
-    with only_instance(Home(tmp_path)), Slopd([], env, said, first=entry) as second:
-        assert second.wait() == 1 and "already running" in said.read_text()
+    bad = start('cycle = "soon"')
+    with only_instance(Home(tmp_path)):
+        sound = (
+            'repos = ["owner/name"]\n[github]\napi_url = "http://127.0.0.1:9"\n[agent]\ncommand = ["true"]'
+        )
+        second = start(sound, PATH=os.environ["PATH"], GITHUB_TOKEN="unused")
+    assert (bad.returncode, second.returncode) == (0, 1)
+    assert "cycle" in bad.stderr and "already running" in second.stderr
 
 
 @pytest.mark.parametrize("name", ["/a\nExecStartPre=/bin/true", os.fsdecode(b"/a\xff")])

@@ -42,5 +42,4 @@ for name in ("alembic.command", "git", "scripts.simulation.connection"):
 _warm_up()
 
 gc.freeze()
-gc.set_threshold(50_000)
 gc.enable()
