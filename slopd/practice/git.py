@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,6 +15,10 @@ from typing import Any
 
 HEADS = "refs/heads/"
 _PLAIN_REF = re.compile(r"refs(/[\w-]+)+", re.ASCII)
+_PERSON = r"([^<\n]+) <([^>\n]*)> (\d+) [-+]\d{4}\n"
+_PLAIN_COMMIT = re.compile(
+    rf"commit \d+\0tree (\w+)\n((?:parent \w+\n)*)author {_PERSON}committer {_PERSON}\n(.*)", re.DOTALL
+)
 
 CONFIG = """\
 [core]
@@ -151,7 +156,7 @@ class BareRepo:
         return sha in self._commits
 
     def commit(self, sha: str) -> Commit:
-        if sha not in self._commits:
+        if sha not in self._commits and not self._read_loose(sha):
             fields = "%H%n%T%n%P%n%an%n%ae%n%at%n%cn%n%ce%n%ct%n%B"
             known = "".join(f"^{tip}\n" for tip in set(self.refs.values()) if tip in self._commits)
             log = self.run("log", "-z", f"--format={fields}", "--stdin", stdin=f"{sha}\n{known}".encode())
@@ -159,6 +164,17 @@ class BareRepo:
                 commit = _parse_commit(entry)
                 self._commits[commit.sha] = commit
         return self._commits[sha]
+
+    def _read_loose(self, sha: str) -> bool:
+        """The usual case needs no git: a plain commit, in a file of its own, on known ones."""
+        with suppress(OSError, zlib.error, UnicodeError):
+            text = zlib.decompress((self.path / "objects" / sha[:2] / sha[2:]).read_bytes()).decode()
+            if found := _PLAIN_COMMIT.fullmatch(text):
+                tree, parents, *rest = found.groups()
+                commit = _parse_commit("\n".join([sha, tree, " ".join(parents.split()[1::2]), *rest]))
+                if all(map(self.knows, commit.parents)):
+                    self._commits[sha] = commit
+        return self.knows(sha)
 
     def history(self, sha: str) -> list[Commit]:
         """The commit and its ancestors, newest first and each before its parents."""
@@ -194,10 +210,14 @@ class BareRepo:
                 return False
         return True
 
+    def listing(self, sha: str, *options: str) -> Iterator[list[str]]:
+        """Each entry of a tree or a commit: its mode, type and id, and its path."""
+        listed = self._ask("ls-tree", "-z", *options, self.commit(sha).tree if self.knows(sha) else sha)
+        return (entry.split("\t", 1) for entry in listed.split("\0")[:-1])
+
     def files(self, sha: str) -> dict[str, str]:
         """The blob id of each path."""
-        entries = (entry.split("\t", 1) for entry in self._ask("ls-tree", "-rz", sha).split("\0")[:-1])
-        return {path: meta.split()[2] for meta, path in entries}
+        return {path: meta.split()[2] for meta, path in self.listing(sha, "-r")}
 
     def read(self, sha: str, path: str) -> str | None:
         blob = self.files(sha).get(path)

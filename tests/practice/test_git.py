@@ -1,4 +1,9 @@
+import os
 import random
+
+import pytest
+
+from slopd.practice.git import BareRepo
 
 
 def test_git_needs_a_valid_token_and_write_access_to_push(repo, clone):
@@ -61,3 +66,25 @@ def test_the_reply_to_a_push_can_be_lost(forge, repo, clone):
     work.push("topic")
     assert repo.tip("topic") == sha
     assert 0 in [record.status for record in forge.transfers]
+
+
+@pytest.mark.parametrize(
+    ("name", "headers", "message"),
+    [
+        ("Zoë von Ö", "", "Subject\n\nauthor x <y> 1 +0000\n\n"),
+        ("writer", "", ""),
+        ("writer", "encoding ISO-8859-1\n", "Caf\udce9\n"),
+        ("writer", "gpgsig -----BEGIN\n more\n", "Signed\n"),
+    ],
+)
+def test_a_commit_reads_the_same_from_its_own_file_as_from_a_pack(repo, tmp_path, name, headers, message):
+    git, first = repo.git, repo.tip()
+    second = repo.commit("main", {"more.txt": "x"})
+    people = f"author {name} <a@example.com> 1700000000 -0330\ncommitter other <> 1700000060 +0100\n"
+    text = f"tree {git.commit(first).tree}\nparent {second}\nparent {first}\n{people}{headers}\n{message}"
+    sha = git.run("hash-object", "-w", "-tcommit", "--stdin", stdin=os.fsencode(text)).decode().strip()
+    packed = BareRepo(tmp_path / "packed", "main")
+    packed.copy_objects(git.path / "objects", [sha])
+
+    assert git.commit(sha) == packed.commit(sha)
+    assert (git.commit(sha).parents, git.commit(sha).author.name) == ((second, first), name)

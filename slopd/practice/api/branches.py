@@ -120,9 +120,8 @@ def get_branch(call: Call, branch: str) -> Json:
 @routes.on("GET", "/git/trees/{name}")
 def get_tree(call: Call, name: str) -> Json:
     """`name` is a commit or a branch. GitHub takes a tree's own id too."""
-    git, commit = call.repo.git, call.repo.resolve(name)
-    listed = git.run("ls-tree", "-z", *(["-rt"] if "recursive" in call.query else []), commit)
-    entries = (entry.split("\t", 1) for entry in listed.decode(errors="replace").split("\0")[:-1])
+    commit = call.repo.resolve(name)
+    entries = call.repo.git.listing(commit, *(["-rt"] if "recursive" in call.query else []))
     tree = [
         {"path": path, **dict(zip(("mode", "type", "sha"), meta.split(), strict=True))}
         for meta, path in entries
