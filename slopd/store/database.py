@@ -90,6 +90,12 @@ class Database:
         with self._writing, self._plain() as connection:
             self._with_lock(connection, deadline, statement, *map(_as_stored, values))
 
+    def insert(self, statement: str, *values: object) -> int:
+        """Gives the new row's id."""
+        with self.transaction():
+            self.execute(statement, *values)
+            return int(self.scalar("SELECT last_insert_rowid()"))
+
     def stop_waiting(self) -> None:
         """Writes soon give up on another program's lock, even those that are waiting already."""
         self._waits_until = min(self._waits_until, time.monotonic() + _LAST_PATIENCE)

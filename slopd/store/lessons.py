@@ -94,6 +94,8 @@ class Lessons:
 
     def recall(self, repo: str, text: str, limit: int = 8) -> list[Lesson]:
         """For a prompt. Places that are left go to what people wrote, which may be a general rule."""
+        if not self.count(repo):
+            return []
         ids = [lesson.id for lesson in self.search(repo, text, limit)]
         if len(ids) < limit:
             ids += [lesson.id for lesson in self._rules(repo) if lesson.id not in ids][: limit - len(ids)]
@@ -160,6 +162,8 @@ class Lessons:
 
     def upkeep(self, merge_similar: bool) -> str | None:
         """Gives a line for the event log if any lesson went."""
+        if not self._db.scalar("SELECT 1 FROM lesson LIMIT 1"):
+            return None
         today, mortal = self._today(), ~col(LessonRow.by_person)
         elapsed = func.min(func.max(today - col(LessonRow.aged_on), 0), _LONGEST_STEP)
         aging = update(LessonRow).where(mortal).values(idle_days=LessonRow.idle_days + elapsed, aged_on=today)

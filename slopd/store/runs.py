@@ -9,7 +9,7 @@ from slopd.model.clock import Clocks
 from slopd.model.run import Run, RunState
 from slopd.rules.runs.dispatch import day_of
 from slopd.store.database import Database
-from slopd.store.tables import RunRow, decode, encode
+from slopd.store.tables import decode, encode
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class Runs:
 
     def add(self, run: Run) -> Run:
         with self._db.transaction():
-            with self._db.write() as session:
-                session.add(row := RunRow(worker=run.worker or 0, asked_at=run.asked_at))
-            return self._save(replace(run, id=row.id or 0, asked_awake=self._clock.awake()))
+            blank = "INSERT INTO run (worker, asked_at, state, peak_rss, data) VALUES (?, ?, '', 0, '')"
+            number = self._db.insert(blank, run.worker or 0, run.asked_at)
+            return self._save(replace(run, id=number, asked_awake=self._clock.awake()))
 
     def change(self, run_id: int, edit: Callable[[Run], Run]) -> Run:
         with self._db.transaction():

@@ -14,8 +14,9 @@ from slopd.store.database import Database
 from slopd.store.errors import Stale
 from slopd.store.events import Events
 from slopd.store.memos import Memos
-from slopd.store.tables import WorkerRow, decode, encode
+from slopd.store.tables import decode, encode
 
+_ADD = "INSERT INTO worker (repo, issue, settled, status, version, data) VALUES (?, ?, ?, '', 0, '')"
 _SAVE = "UPDATE worker SET status = ?, version = ?, settled = ?, data = ? WHERE id = ?"
 
 
@@ -37,9 +38,7 @@ class Workers:
                 worker = replace(worker, since=self._clock.now(), since_awake=self._clock.awake())
             settled = worker.settled and not worker.retry
             if old is None:
-                with self._db.write() as session:
-                    session.add(row := WorkerRow(repo=worker.repo, issue=worker.issue, settled=settled))
-                worker = replace(worker, id=row.id or 0)
+                worker = replace(worker, id=self._db.insert(_ADD, worker.repo, worker.issue, settled))
             self._db.execute(
                 _SAVE, worker.status.value, worker.version, settled, encode(Worker, worker), worker.id
             )

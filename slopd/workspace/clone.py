@@ -276,7 +276,7 @@ class Clone:
 
     def _ensure_exists(self) -> None:
         with self._creating, as_git_error("create the clone"):
-            if not all(os.path.exists(f"{self.path}/{part}") for part in _PARTS):
+            if not all(os.access(f"{self.path}/{part}", os.F_OK) for part in _PARTS):
                 self.forget_answers()
                 self.path.mkdir(parents=True, exist_ok=True)
                 for lock in self.path.glob("*.lock"):
