@@ -3,14 +3,19 @@ from functools import partial
 import pytest
 
 from slopd.practice.gitea.server import running_gitea
+from tests.forges import oauth
 from tests.forges.kills import kill_at_writes
 from tests.forges.stage import OnGitea, OnPractice
 from tests.support.tools import conda_program
 
+# The long scenarios. Elsewhere, and in the demo, slopd has a personal token, as its users give it.
+_WITH_OAUTH = {"test_scenarios", "test_gitea_merging", "test_gitea_trust"}
+
 
 @pytest.fixture(scope="session")
 def gitea(tmp_path_factory):
-    with running_gitea(conda_program("gitea"), tmp_path_factory.mktemp("gitea")) as server:
+    with running_gitea(conda_program("gitea"), tmp_path_factory.mktemp("gitea"), oauth.SETTINGS) as server:
+        server.admin_token = oauth.oauth_token(server, server.call("GET", "/user")["login"], ("all",))
         for login in ("maintainer", "writer", "bot", "stranger"):
             server.add_user(login)
         server.call("POST", "/orgs", {"username": "acme"}, "maintainer")
@@ -24,6 +29,7 @@ def make_stage(request, tmp_path):
     def make(kind="gitea", **options):
         folder = tmp_path / f"stage{len(stages)}"
         if kind == "gitea":
+            options["oauth"] = request.path.stem in _WITH_OAUTH
             stages.append(OnGitea(folder, gitea=request.getfixturevalue("gitea"), **options))
         else:
             stages.append(OnPractice(folder, **options))

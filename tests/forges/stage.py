@@ -9,6 +9,7 @@ import requests
 
 from slopd.practice.gitea.repo import GiteaRepo
 from slopd.rules.core.text import marker_of
+from tests.forges.oauth import oauth_token
 from tests.support.world import FILES, World
 
 _names = itertools.count(1)
@@ -101,14 +102,17 @@ class OnPractice(Stage):
 
 
 class OnGitea(Stage):
-    def _open_forge(self, gitea, protect=True, login="bot", owner="maintainer", files=FILES):
+    def _open_forge(self, gitea, protect=True, login="bot", owner="maintainer", files=FILES, oauth=False):
         self.gitea, self.clock, self.name = gitea, _RealClock(), f"{owner}/project-{next(_names)}"
         self.repo = GiteaRepo(gitea, self.name, files)
         for each in ("bot", "writer"):
             self.repo.grant(each, "write")
         if protect:
             self.repo.protect()
-        self.token, self.api = gitea.token(login), f"{gitea.url}/api/v1"
+        self.token, self.api = (
+            oauth_token(gitea, login) if oauth else gitea.token(login),
+            f"{gitea.url}/api/v1",
+        )
         self._credential = {"GITEA_TOKEN": self.token}
         self._server = {
             "cycle": "200ms",

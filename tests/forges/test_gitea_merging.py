@@ -2,6 +2,7 @@
 
 import pytest
 
+from slopd.forges.errors import Unavailable
 from slopd.forges.gitea.forge import Gitea
 from slopd.model.reason import Cause
 from tests.support.world import FILES, WORK, wait_until
@@ -62,12 +63,15 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(
     def after_a_push(forge, *order):
         if not pushed:
             pushed.append(stage.repo.commit("main", {"theirs.txt": "x"}, "Slip in"))
-            # Gitea first goes on as before, then looks again, and then lets it through.
-            wait_until(
-                lambda: (p := stage.look("pulls/2"))["mergeable"] and p["base"]["sha"] in pushed, pause=0.3
-            )
-            stage.next_second()
-        return merge(forge, *order)
+        return wait_until(lambda: unless_busy(forge, *order), pause=0.3)
+
+    def unless_busy(*order):
+        """Some time after the push, Gitea looks again and takes no merge. slopd would then see it."""
+        try:
+            return merge(*order)
+        except Unavailable as error:
+            if "not ready" not in str(error):
+                raise
 
     monkeypatch.setattr(Gitea, "merge", after_a_push)
     stage.agent("implement", "touch mine", WORK)
