@@ -39,7 +39,7 @@ def failures(name: str, verdict: Verdict) -> list[str]:
     return verdict.problems
 
 
-def _run_here(name: str, seed: str, folder: Path) -> Verdict:
+def run_here(name: str, seed: str, folder: Path) -> Verdict:
     trial, stalled = _ALL[name], ""
     stage = Stage(folder, f"{name} {seed}", trial.forked, trial.mutant)
     with stage.forge:
@@ -58,4 +58,4 @@ def _run_here(name: str, seed: str, folder: Path) -> Verdict:
 
 
 if __name__ == "__main__":
-    print(json.dumps(asdict(_run_here(sys.argv[1], sys.argv[2], Path(sys.argv[3])))))
+    print(json.dumps(asdict(run_here(sys.argv[1], sys.argv[2], Path(sys.argv[3])))))

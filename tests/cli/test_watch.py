@@ -3,10 +3,12 @@
 import json
 import os
 import pty
+import select
 import signal
 
 from slopd.cli.status import lines
 from tests.support.forked import Slopd
+from tests.support.world import wait_until
 
 
 def test_json_has_a_line_for_each_change(world, start, eventually):
@@ -30,13 +32,18 @@ def test_json_has_a_line_for_each_change(world, start, eventually):
 def test_a_terminal_is_redrawn_in_place(world):
     world.step()
     ours, theirs = pty.openpty()
-    environ, errors, shown = world.environ | {"TERM": "xterm"}, world.folder / "errors", b""
+    environ, errors, shown = world.environ | {"TERM": "xterm"}, world.folder / "errors", bytearray()
     with Slopd(["status", "--watch"], environ, os.ttyname(theirs), err=errors) as watcher:
-        while b"slopd is running" not in shown:
-            shown += os.read(ours, 4096)
+
+        def shows(words):
+            assert watcher.poll() is None, errors.read_text()
+            while select.select([ours], [], [], 0)[0]:
+                shown.extend(os.read(ours, 4096))
+            return words in shown
+
+        wait_until(lambda: shows(b"slopd is running"))
         world.stop()
-        while b"slopd is not running" not in shown:
-            shown += os.read(ours, 4096)
+        wait_until(lambda: shows(b"slopd is not running"))
         watcher.send_signal(signal.SIGINT)
         assert (watcher.wait(60), errors.read_text()) == (0, "")
     os.close(ours)
