@@ -1,4 +1,3 @@
-import functools
 import gc
 import os
 import signal
@@ -10,12 +9,12 @@ import alembic  # noqa: F401 (once it is loaded, each test's store is built with
 import pytest
 from github.Requester import Requester
 from loguru import logger
-from loguru._better_exceptions import ExceptionFormatter
 
 from scripts.simulation.connection import Connection, launch_git
 from slopd.daemon.practice import bypass_proxies
 from slopd.workspace import command
 from tests.support.forked import Slopd
+from tests.support.speed import speed_up
 from tests.support.world import World
 
 _MEMORY = "/dev/shm"
@@ -35,10 +34,7 @@ Requester._Requester__httpConnectionClass, command._launch = Connection, launch_
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 bypass_proxies(os.environ)  # which also spares each request a search for them
-gc.set_threshold(200_000)  # so that most of a test's objects are gone before the collector looks
-
-# Each world adds a sink, for which loguru would look up all of Python's folders again.
-ExceptionFormatter._get_lib_dirs = staticmethod(functools.cache(ExceptionFormatter._get_lib_dirs))
+speed_up()
 
 with suppress(ValueError):
     logger.remove(0)  # the default sink prints local variables, and holds on to a captured stream

@@ -23,6 +23,8 @@ _NOT_IMPORTED = ("__main__", "acp_bridge", "apprise_process", "keeper", "migrati
 
 def _warm_up():
     """Builds the validators of the store's values, and has Alembic and the ORM load what they put off."""
+    from sqlalchemy.orm import configure_mappers
+
     from slopd.daemon.core.clock import SystemClock
     from slopd.store import tables
     from slopd.store.store import Store
@@ -30,6 +32,7 @@ def _warm_up():
     with TemporaryDirectory() as folder, closing(Store.boot(Path(folder, "db"), SystemClock())) as store:
         store.events.add("daemon.started", "")
         memos = [memo.kind for memo in vars(store.memos).values()]
+    configure_mappers()
     for kind in (Command, Event, Post, RepoState, Run, Worker, *memos):
         tables._adapter(kind)
 
