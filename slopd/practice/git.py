@@ -15,9 +15,9 @@ from typing import Any
 
 HEADS = "refs/heads/"
 _PLAIN_REF = re.compile(r"refs(/[\w-]+)+", re.ASCII)
-_PERSON = r"([^<\n]+) <([^>\n]*)> (\d+) [-+]\d{4}\n"
+_PERSON = r"([^<\n\0]*[^<\s]) <([^>\n]*)> (\d+) [-+]\d{4}\n"
 _PLAIN_COMMIT = re.compile(
-    rf"commit \d+\0tree (\w+)\n((?:parent \w+\n)*)author {_PERSON}committer {_PERSON}\n(.*)", re.DOTALL
+    rf"commit \d+\0tree (\w+)\n((?:parent \w+\n)*)author {_PERSON}committer {_PERSON}\n([^\0]*)"
 )
 
 CONFIG = """\

@@ -1,4 +1,4 @@
-"""OAuth tokens. Gitea hashes a personal one anew for each request, which takes half of its time."""
+"""OAuth tokens. Gitea hashes a personal one anew for each request, which is half of the server's work."""
 
 from functools import cache
 from urllib.parse import parse_qs, urlsplit
@@ -7,7 +7,7 @@ import requests
 
 from slopd.practice.gitea.server import SCOPES
 
-SETTINGS = "[oauth2]\nENABLED = true\nJWT_SIGNING_ALGORITHM = HS256\n"
+SETTINGS = "[oauth2]\nENABLED = true\nJWT_SIGNING_ALGORITHM = HS256\nACCESS_TOKEN_EXPIRATION_TIME = 604800\n"
 
 
 @cache
@@ -34,4 +34,11 @@ def oauth_token(gitea, login, scopes=SCOPES):
             "client_secret": application["client_secret"],
             "grant_type": "authorization_code",
         }
-        return post("/login/oauth/access_token", **client, **proof).json()["access_token"]
+        token = post("/login/oauth/access_token", **client, **proof).json()["access_token"]
+    beyond = requests.get(
+        f"{gitea.url}/api/v1/user/orgs", headers={"Authorization": f"token {token}"}, timeout=60
+    )
+    assert beyond.status_code == (200 if "all" in scopes else 403), (
+        "this Gitea ignores an OAuth token's scopes"
+    )
+    return token

@@ -63,10 +63,16 @@ def test_a_push_just_before_the_merge_is_an_incident_unless_it_fast_forwards(
     def after_a_push(forge, *order):
         if not pushed:
             pushed.append(stage.repo.commit("main", {"theirs.txt": "x"}, "Slip in"))
-        return wait_until(lambda: unless_busy(forge, *order), pause=0.3)
+            # Gitea first goes on as before, then looks again, and then lets it through.
+            wait_until(
+                lambda: (p := stage.look("pulls/2"))["mergeable"] and p["base"]["sha"] in pushed, pause=0.3
+            )
+            stage.next_second()
+            return wait_until(lambda: unless_busy(forge, *order), pause=0.3)
+        return merge(forge, *order)
 
     def unless_busy(*order):
-        """Some time after the push, Gitea looks again and takes no merge. slopd would then see it."""
+        """Gitea may only now be looking. After a refusal, slopd's next cycle would see the push."""
         try:
             return merge(*order)
         except Unavailable as error:

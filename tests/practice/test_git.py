@@ -73,11 +73,14 @@ def test_the_reply_to_a_push_can_be_lost(forge, repo, clone):
     [
         ("Zoë von Ö", "", "Subject\n\nauthor x <y> 1 +0000\n\n"),
         ("writer", "", ""),
+        ("writer  ", "", "Spaces\n"),
         ("writer", "encoding ISO-8859-1\n", "Caf\udce9\n"),
         ("writer", "gpgsig -----BEGIN\n more\n", "Signed\n"),
     ],
 )
-def test_a_commit_reads_the_same_from_its_own_file_as_from_a_pack(repo, tmp_path, name, headers, message):
+def test_a_commit_reads_the_same_from_its_own_file_as_from_a_pack(
+    repo, tmp_path, monkeypatch, name, headers, message
+):
     git, first = repo.git, repo.tip()
     second = repo.commit("main", {"more.txt": "x"})
     people = f"author {name} <a@example.com> 1700000000 -0330\ncommitter other <> 1700000060 +0100\n"
@@ -85,6 +88,8 @@ def test_a_commit_reads_the_same_from_its_own_file_as_from_a_pack(repo, tmp_path
     sha = git.run("hash-object", "-w", "-tcommit", "--stdin", stdin=os.fsencode(text)).decode().strip()
     packed = BareRepo(tmp_path / "packed", "main")
     packed.copy_objects(git.path / "objects", [sha])
+    if not headers and name == name.strip():  # the plain ones need no git
+        monkeypatch.setattr(git, "run", None)
 
     assert git.commit(sha) == packed.commit(sha)
-    assert (git.commit(sha).parents, git.commit(sha).author.name) == ((second, first), name)
+    assert (git.commit(sha).parents, git.commit(sha).author.name) == ((second, first), name.strip())

@@ -1,4 +1,4 @@
-"""What makes every test cheaper, and changes nothing that one can see."""
+"""What makes every test cheaper."""
 
 import functools
 import gc
@@ -9,18 +9,22 @@ from contextlib import suppress
 from loguru._better_exceptions import ExceptionFormatter
 
 from slopd.practice.git import BareRepo
+from slopd.workspace.clone import SHA
+
+USERS_PATH = os.environ.setdefault("TESTS_USERS_PATH", os.environ["PATH"])  # workers inherit the shorter
 
 
 def speed_up():
     gc.set_threshold(200_000)  # so that most of a test's objects are gone before the collector looks
 
-    # A scenario's threads and processes wake each other all the time. If none cuts in, it takes a tenth less.
+    # In batch work, a thread that wakes does not preempt another, which saves a tenth of a scenario's time.
     with suppress(AttributeError, OSError):  # it needs Linux
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
     # Each of pyenv's shims is a slow script, and each sandbox would look into them all.
-    path = [folder for folder in os.environ["PATH"].split(os.pathsep) if "/.pyenv/" not in folder]
-    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*path, f"{sys.base_prefix}/bin"]))
+    if "/.pyenv/" in USERS_PATH:
+        others = [folder for folder in USERS_PATH.split(os.pathsep) if "/.pyenv/" not in folder]
+        os.environ["PATH"] = os.pathsep.join([*others, f"{sys.base_prefix}/bin"])
 
     # Each world adds a sink, for which loguru would look up all of Python's folders again.
     ExceptionFormatter._get_lib_dirs = staticmethod(functools.cache(ExceptionFormatter._get_lib_dirs))
@@ -33,7 +37,7 @@ def _sharing_objects(ask):
     answers = {}
 
     def shared(repo, *words):
-        if words[0] not in ("ls-tree", "cat-file"):
+        if words[0] not in ("ls-tree", "cat-file") or not SHA.fullmatch(words[-1]):
             return ask(repo, *words)
         if words not in answers:
             answers[words] = ask(repo, *words)

@@ -18,6 +18,7 @@ from slopd.rules.core.explain import explain
 from slopd.runners.processes import find, is_alive
 from slopd.runners.sampling import Sampler
 from tests.support.forked import Slopd
+from tests.support.speed import USERS_PATH
 from tests.support.tools import short_path, system_program
 from tests.support.world import WORK, report, wait_until
 
@@ -177,7 +178,7 @@ def test_a_reviewer_changes_nothing_and_finds_nothing_that_the_writer_left(boxed
 
 def test_a_python_venv_and_an_npm_package_work_with_no_settings(boxed):
     system_program("npm")
-    boxed.environ["PATH"] = os.environ["PATH"]
+    boxed.environ["PATH"] = USERS_PATH
     # As uv keeps its Pythons: under the user's home, and not on PATH.
     pythons = boxed.folder / "user/.local/share/uv/python"
     (pythons / "cpython/bin").mkdir(parents=True)
