@@ -1,4 +1,4 @@
-"""The daily backup (step 7), and the removal of old rows, logs, refs and loose git objects."""
+"""The daily backup (step 7), and the removal of old rows, logs, refs, loose git objects and freed memory."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -10,6 +10,7 @@ from slopd.daemon.core.repository import WatchedRepo
 from slopd.daemon.people.alerts import delivered_up_to
 from slopd.rules.runs.dispatch import day_of
 from slopd.rules.runs.resources import has_log_expired
+from slopd.runners.memory import give_back_freed_memory
 from slopd.store.backups import NEAR, drop_snapshots, has_snapshot_of, is_plausible, take_snapshot
 from slopd.store.errors import StoreError
 from slopd.store.pruning import delivered_work, fold_runs, prune
@@ -28,6 +29,8 @@ def daily_backup(context: Context) -> None:
         _drop_backups(context, today)
     if (has_one or snapshot) and (certain := context.clock.certain()):
         pruned = prune(store.database, certain - context.settings.retention, delivered_up_to(context))
+        if store.memos.times.get("pruned"):  # on its first day, slopd has freed little
+            give_back_freed_memory()
         store.memos.times.put(certain, "pruned")
     if snapshot:
         store.events.add("backup.done", f"Backed up to {snapshot.name}.", pruned_events=pruned)

@@ -47,6 +47,14 @@ def footprint(pid: int, rss: int) -> int:
     return rss + 1024 * _figures(Path(f"/proc/{pid}/status")).get("VmSwap", 0)
 
 
+def give_back_freed_memory() -> None:
+    """glibc keeps what slopd has freed in the middle of its heaps. Other C libraries lack the call."""
+    with suppress(ImportError, AttributeError, OSError):
+        import ctypes
+
+        ctypes.CDLL(None).malloc_trim(ctypes.c_size_t(0))
+
+
 class OomKills:
     """The kernel counts its kills for memory, but names them only in a log that users cannot read."""
 
