@@ -1,5 +1,3 @@
-import time
-
 import pytest
 
 from tests.support.forked import Slopd
@@ -19,14 +17,3 @@ def start(world):
         process.terminate()
         process.wait(60)
         assert "Traceback" not in process.output.read_text()
-
-
-@pytest.fixture
-def eventually():
-    def eventually(condition):
-        deadline = time.monotonic() + 60
-        while not condition():
-            assert time.monotonic() < deadline, "it never happened"
-            time.sleep(0.05)
-
-    return eventually

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from slopd.cli.logs import Reader
-from tests.support.world import WORK
+from tests.support.world import WORK, wait_until
 
 
 def prints(process, words):
@@ -44,16 +44,16 @@ def test_what_is_missing_is_told_in_one_line(world, lacking, code, advice):
     assert advice in done.stderr
 
 
-def test_sigterm_ends_a_live_run_which_goes_on_after_a_restart(world, start, eventually):
+def test_sigterm_ends_a_live_run_which_goes_on_after_a_restart(world, start):
     pid = world.folder / "pid"
     world.configure(cycle="200ms")
     world.agent("implement", f"echo half > half.txt; echo $$ > {pid}; echo begun; exec sleep 600", WORK)
     world.forge.auto_ci = True
     world.issue()
     daemon = start("run")
-    eventually(prints(daemon, "implementing"))
+    wait_until(prints(daemon, "implementing"))
     follower = start("logs", "1", "-f")
-    eventually(prints(follower, "begun"))
+    wait_until(prints(follower, "begun"))
 
     second = world.cli("run")
     assert second.returncode == 1 and f"(pid {daemon.pid})" in second.stderr
@@ -61,17 +61,17 @@ def test_sigterm_ends_a_live_run_which_goes_on_after_a_restart(world, start, eve
     daemon.terminate()
     assert daemon.wait(60) == 0 and not psutil.pid_exists(int(pid.read_text()))
 
-    eventually(prints(start("run"), "is merged"))
+    wait_until(prints(start("run"), "is merged"))
     assert world.repo.read("half.txt") and world.repo.read("issue-1.txt")
-    eventually(prints(follower, ": review"))
+    wait_until(prints(follower, ": review"))
 
 
-def test_commands_report_what_came_of_them(world, start, eventually):
+def test_commands_report_what_came_of_them(world, start):
     world.configure({"merge": "approved", "review": False}, cycle="200ms")
     world.forge.auto_ci = True
     world.issue()
     daemon = start("run")
-    eventually(prints(daemon, "must approve"))
+    wait_until(prints(daemon, "must approve"))
 
     def said(*words, code=0):
         done = world.cli(*words)
@@ -87,7 +87,7 @@ def test_commands_report_what_came_of_them(world, start, eventually):
     assert "cycle" in said("wake")
 
     world.home.settings_file.write_text("cycel = 1")
-    eventually(prints(daemon, "last good settings"))
+    wait_until(prints(daemon, "last good settings"))
     assert "cycel" in json.loads(said("status", "--json"))["daemon"]["settings_problem"]
 
     assert "merged: Pull request #2" in said("merge", 1)

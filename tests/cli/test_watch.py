@@ -11,18 +11,18 @@ from tests.support.forked import Slopd
 from tests.support.world import wait_until
 
 
-def test_json_has_a_line_for_each_change(world, start, eventually):
+def test_json_has_a_line_for_each_change(world, start):
     watcher = start("status", "--json", "--watch")
 
     def seen():
         return [json.loads(line) for line in watcher.output.read_text().split("\n")[:-1]]
 
-    eventually(seen)
+    wait_until(seen)
     world.issue()
     world.step()
-    eventually(lambda: seen()[-1]["workers"])
+    wait_until(lambda: seen()[-1]["workers"])
     world.stop()
-    eventually(lambda: not seen()[-1]["daemon"]["running"])
+    wait_until(lambda: not seen()[-1]["daemon"]["running"])
     watcher.send_signal(signal.SIGINT)
 
     assert watcher.wait(60) == 0 and seen()[0]["repos"] == []
